@@ -1,18 +1,18 @@
 """The problem, its objectives and rules, and the plan that answers it."""
 
 from geoloc.model.base import Objective, Rule
-from geoloc.model.compromise import Compromise
-from geoloc.model.fairness import Envy, KolmPollak, MaxLoad
-from geoloc.model.formulation import Formulation
 from geoloc.model.gravity import Gravity
 from geoloc.model.inequality import equity
+from geoloc.model.milp.formulation import Formulation
+from geoloc.model.objectives.compromise import Compromise
+from geoloc.model.objectives.covering import Attendance, Coverage, MarketShare, Overlap
+from geoloc.model.objectives.equity import Envy, KolmPollak, MaxLoad
+from geoloc.model.objectives.sites import Dispersion, SiteCount, SiteSum
+from geoloc.model.objectives.travel import Expense, MaxCost, TotalCost
 from geoloc.model.plan import Plan
 from geoloc.model.problem import Problem
-from geoloc.model.reach import Attendance, Coverage, MarketShare, Overlap
-from geoloc.model.service_rules import Bound, Capacity, Within
-from geoloc.model.site_rules import Budget, Forbid, Quota, Relocate, Require, Spacing
-from geoloc.model.siting import Dispersion, SiteCount, SiteSum
-from geoloc.model.travel import Expense, MaxCost, TotalCost
+from geoloc.model.rules.service import Bound, Capacity, Within
+from geoloc.model.rules.sites import Budget, Forbid, Quota, Relocate, Require, Spacing
 from geoloc.model.trial import Trial
 
 __all__ = [

@@ -14,8 +14,8 @@ from geoloc.model.additive import Additive
 from geoloc.model.values import freeze
 
 if TYPE_CHECKING:
-    from geoloc.model.formulation import Formulation
-    from geoloc.model.linear import Linear
+    from geoloc.model.milp.formulation import Formulation
+    from geoloc.model.milp.linear import Linear
     from geoloc.model.plan import Plan
     from geoloc.model.task import Task
     from geoloc.model.trial import Trial

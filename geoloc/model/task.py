@@ -12,10 +12,10 @@ from geoloc.costs import SparseCosts
 from geoloc.errors import InputError, some, suggest
 from geoloc.model.base import TOLERANCE, Objective, Rule
 from geoloc.model.gravity import Gravity
+from geoloc.model.objectives.covering import Attendance, Coverage, MarketShare
 from geoloc.model.problem import Problem
-from geoloc.model.reach import Attendance, Coverage, MarketShare
-from geoloc.model.service_rules import Capacity, Within
-from geoloc.model.site_rules import Forbid, Relocate, Require
+from geoloc.model.rules.service import Capacity, Within
+from geoloc.model.rules.sites import Forbid, Relocate, Require
 from geoloc.model.trial import Trial, each
 from geoloc.model.values import PerRow, per_row, site_mask, whole
 

@@ -10,11 +10,11 @@ import numpy as np
 from geoloc._clock import Deadline
 from geoloc.errors import Infeasible, InputError, some
 from geoloc.model import Bound, Budget, MaxCost, Objective, Relocate, Rule, SiteCount, SiteSum
-from geoloc.model.service_rules import Within, rounded_up
+from geoloc.model.rules.service import Within, rounded_up
 from geoloc.model.task import Task
 from geoloc.model.trial import Trial
-from geoloc.solvers.auto import by_auto
-from geoloc.solvers.outcome import Impossible, Settings
+from geoloc.solvers.core.outcome import Impossible, Settings
+from geoloc.solvers.dispatch import by_auto
 
 _MOST_SECONDS = 20
 

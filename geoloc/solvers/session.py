@@ -15,8 +15,8 @@ from geoloc.model.task import Count, Task
 from geoloc.model.trial import Trial
 from geoloc.model.values import number, site_mask, whole
 from geoloc.solvers import explain
-from geoloc.solvers.auto import by_auto, by_milp, by_search
-from geoloc.solvers.outcome import Impossible, Method, Outcome, Settings, relative_gap
+from geoloc.solvers.core.outcome import Impossible, Method, Outcome, Settings, relative_gap
+from geoloc.solvers.dispatch import by_auto, by_milp, by_search
 
 _METHODS = {"auto": by_auto, "milp": by_milp, "search": by_search}
 _STARTS_KEPT = 12

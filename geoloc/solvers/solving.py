@@ -23,11 +23,11 @@ from geoloc.model import (
     Trial,
 )
 from geoloc.model.base import TOLERANCE
-from geoloc.model.site_rules import SiteRule
+from geoloc.model.rules.sites import SiteRule
 from geoloc.model.task import Count, Task
 from geoloc.model.values import site_mask, whole
-from geoloc.solvers.auto import by_auto
-from geoloc.solvers.outcome import Impossible, Method, Outcome
+from geoloc.solvers.core.outcome import Impossible, Method, Outcome
+from geoloc.solvers.dispatch import by_auto
 from geoloc.solvers.session import open_session, plan_of
 
 

@@ -11,7 +11,7 @@ from geoloc._cluster import map_pieces
 from geoloc.errors import InputError, NoPlanFound
 from geoloc.model import Objective, Plan, Problem
 from geoloc.model.values import number, whole
-from geoloc.solvers.outcome import Method
+from geoloc.solvers.core.outcome import Method
 from geoloc.solvers.session import open_session
 from geoloc.tradeoffs.results import PlanSet, attached, detached
 

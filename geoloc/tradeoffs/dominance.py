@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from geoloc._native import kernel
-from geoloc.model.finder import at_most
+from geoloc.model.payoff import at_most
 
 
 def non_dominated(losses: np.ndarray) -> np.ndarray:

@@ -10,9 +10,9 @@ import pandas as pd
 from geoloc._clock import Deadline
 from geoloc.errors import InputError
 from geoloc.model import Bound, Compromise, Objective, Plan, Problem, Trial
-from geoloc.model.finder import Finder, Point, losses_of
-from geoloc.model.goals import Goals, checked_goals, labels_of
-from geoloc.solvers.outcome import Outcome
+from geoloc.model.objectives.blend import Goals, checked_goals, labels_of
+from geoloc.model.payoff import Finder, Point, losses_of
+from geoloc.solvers.core.outcome import Outcome
 from geoloc.solvers.session import Session, open_session, plan_of
 from geoloc.tradeoffs.dominance import non_dominated
 from geoloc.tradeoffs.listing import list_plans, worth_listing

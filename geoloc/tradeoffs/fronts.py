@@ -7,7 +7,7 @@ import pandas as pd
 
 from geoloc._progress import ticking
 from geoloc.model import Plan, Problem
-from geoloc.model.finder import Anchors, losses_of
+from geoloc.model.payoff import Anchors, losses_of
 from geoloc.model.values import whole
 from geoloc.tradeoffs.dominance import evenly_along, most_different
 from geoloc.tradeoffs.exploring import Explorer, Objectives

@@ -7,11 +7,11 @@ import numpy as np
 
 from geoloc._clock import Deadline
 from geoloc.model import Objective, Trial
-from geoloc.model.finder import Point
-from geoloc.model.goals import Goals
+from geoloc.model.objectives.blend import Goals
+from geoloc.model.payoff import Point
 from geoloc.model.task import Task
-from geoloc.solvers.enumeration import _batches, _sizes, enumeration_work
-from geoloc.solvers.evaluator import cells_per_plan
+from geoloc.solvers.general.enumeration import _batches, _sizes, enumeration_work
+from geoloc.solvers.heuristics.evaluator import cells_per_plan
 from geoloc.tradeoffs.dominance import non_dominated
 
 _FEW_PLANS = 50_000

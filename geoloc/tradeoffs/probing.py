@@ -6,8 +6,8 @@ import numpy as np
 
 from geoloc.errors import Infeasible, NoPlanFound
 from geoloc.model import MaxCost, SiteCount
-from geoloc.model.finder import Anchors, Point, at_most, losses_of
-from geoloc.model.goals import UTOPIA, Tchebycheff
+from geoloc.model.objectives.blend import UTOPIA, Tchebycheff
+from geoloc.model.payoff import Anchors, Point, at_most, losses_of
 from geoloc.tradeoffs.exploring import Explorer
 
 _PROBES_PER_PLAN = 6

@@ -13,8 +13,8 @@ import pandas as pd
 from geoloc._progress import ticking
 from geoloc.errors import Infeasible, InputError, NoPlanFound, suggest
 from geoloc.model import Plan, Problem
-from geoloc.model.finder import Anchors, Point, at_most, losses_of
-from geoloc.model.goals import shares_of
+from geoloc.model.objectives.blend import shares_of
+from geoloc.model.payoff import Anchors, Point, at_most, losses_of
 from geoloc.model.values import number, whole
 from geoloc.tradeoffs import rounds as saved
 from geoloc.tradeoffs.dominance import most_different, spread_weights

@@ -11,7 +11,7 @@ import numpy as np
 from geoloc.errors import InputError
 from geoloc.io.storage import replacing
 from geoloc.model import Trial
-from geoloc.model.finder import Anchors, Point
+from geoloc.model.payoff import Anchors, Point
 from geoloc.tradeoffs.exploring import Explorer
 
 FORMAT = 1

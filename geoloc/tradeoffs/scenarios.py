@@ -20,7 +20,7 @@ from geoloc.model import (
     Rule,
     Within,
 )
-from geoloc.model.goals import shares_of
+from geoloc.model.objectives.blend import shares_of
 from geoloc.model.task import Count
 from geoloc.model.values import number, site_mask, whole
 

@@ -12,7 +12,7 @@ from scipy.spatial.distance import cdist
 
 import geoloc as gl
 from geoloc._clock import Deadline
-from geoloc.solvers import auto
+from geoloc.solvers import dispatch
 
 
 def town(rows, sites, seed=0, **options):
@@ -119,7 +119,7 @@ def test_rows_added_to_the_pulp_model_hold():
 
 
 def test_the_milp_in_its_own_process_agrees(monkeypatch):
-    monkeypatch.setattr("geoloc.solvers.highs._THREAD_NONZEROS", 0)
+    monkeypatch.setattr("geoloc.solvers.core.highs._THREAD_NONZEROS", 0)
     problem = town(30, 8)
     plan = gl.solve(problem, gl.TotalCost(), p=3, method="milp", gap=0)
     assert plan.status == "optimal"
@@ -127,8 +127,8 @@ def test_the_milp_in_its_own_process_agrees(monkeypatch):
 
 
 def test_a_model_too_large_for_memory_is_searched_or_refused(monkeypatch):
-    monkeypatch.setattr(auto, "memory_room", lambda: 100)
-    monkeypatch.setattr(auto, "enumeration_work", lambda task: np.inf)
+    monkeypatch.setattr(dispatch, "memory_room", lambda: 100)
+    monkeypatch.setattr(dispatch, "enumeration_work", lambda task: np.inf)
     plan = gl.solve(town(30, 10), gl.Envy(), p=3)
     assert (plan.method, plan.status, plan.gap) == ("local search", "feasible", None)
     with pytest.raises(gl.InputError, match="fit in memory"):

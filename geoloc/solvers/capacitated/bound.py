@@ -130,13 +130,13 @@ def _ascend(
     """Take steps of the volume algorithm; see `Ascent` for the arrays."""
     centre, multiplier, direction, slope = rows[0], rows[1], rows[2], rows[3]
     scale, ceiling, taken, flow = rows[4], rows[5], pairs[0], pairs[1]
-    best, pace, turn, weight = state[0], state[1], state[2], state[3]
+    best, step_size, turn, weight = state[0], state[1], state[2], state[3]
     for _ in range(steps):
         norm = 0.0
         for i in range(len(centre)):
             if direction[i] < 0 or centre[i] < ceiling[i]:
                 norm += direction[i] * direction[i] * scale[i]
-        length = pace * (target - best) / norm if norm > 0 else 0.0
+        length = step_size * (target - best) / norm if norm > 0 else 0.0
         bound = 0.0
         for i in range(len(centre)):
             multiplier[i] = min(centre[i] + length * direction[i] * scale[i], ceiling[i])
@@ -164,17 +164,17 @@ def _ascend(
             direction[i] += blend * (slope[i] - direction[i])
         if bound > best:
             best = bound
-            pace = min(2.0, pace * 1.3) if agreement >= 0 else pace
+            step_size = min(2.0, step_size * 1.3) if agreement >= 0 else step_size
             for i in range(len(centre)):
                 centre[i] = multiplier[i]
             for j in range(len(fixed)):
                 kept[0, j], kept[1, j], kept[2, j] = sites[0, j], sites[1, j], sites[2, j]
         else:
-            pace *= 0.93
+            step_size *= 0.93
         state[4] = misfit
         if best > goal or misfit == 0:
             break
-    state[0], state[1], state[2], state[3] = best, pace, turn, weight
+    state[0], state[1], state[2], state[3] = best, step_size, turn, weight
 
 
 class Ascent:

@@ -7,15 +7,15 @@ import numpy as np
 
 from geoloc._memory import require
 from geoloc._progress import progress
-from geoloc.model.service_rules import Capacity
+from geoloc.model.objectives.travel import Expense, MaxCost, TotalCost
+from geoloc.model.rules.service import Capacity
 from geoloc.model.task import Task
-from geoloc.model.travel import Expense, MaxCost, TotalCost
 from geoloc.solvers.capacitated.center import Radii, least_worst
 from geoloc.solvers.capacitated.driver import solve_arrays
 from geoloc.solvers.capacitated.model import Capacitated
-from geoloc.solvers.cover import solve_cover
-from geoloc.solvers.cover.table import table_of
-from geoloc.solvers.outcome import Impossible, Outcome, Settings
+from geoloc.solvers.core.costs import table_of
+from geoloc.solvers.core.outcome import Impossible, Outcome, Settings
+from geoloc.solvers.covering import solve_cover
 
 _METHOD = "capacitated"
 _CENTER_PAIRS = 20_000  # up to here the general MILP proves a worst cost sooner

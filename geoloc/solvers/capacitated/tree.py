@@ -14,7 +14,7 @@ import numpy as np
 from geoloc._clock import Deadline
 from geoloc.solvers.capacitated.bound import Ascent, Pairs
 from geoloc.solvers.capacitated.incumbent import Incumbent
-from geoloc.solvers.cover.branching import Gains, Groups
+from geoloc.solvers.core.branching import Groups, Pseudocosts
 
 _STEPS = 15  # of the ascent, between two looks at its progress
 _CANDIDATES = 4  # choices compared at each branch
@@ -54,7 +54,7 @@ class Tree:
         ranges = np.zeros((2, 2 * size), np.int32)
         ranges[0, :size], ranges[1] = model.forced[live], self.groups.members.sum(axis=1)
         ranges[:, -1] = model.low, model.high
-        self.gains = Gains(2 * size + len(scale))
+        self.pseudocosts = Pseudocosts(2 * size + len(scale))
         self.numbers, self.work, self.nodes = itertools.count(), 0, 0
         everything = np.packbits(np.ones(len(pairs.row), bool))
         self.queue = [_Node(root.bound, -1, everything, ranges, root.multiplier, root.price[live])]
@@ -101,7 +101,7 @@ class Tree:
         node.bound, goal = max(node.bound, ascent.bound), best.goal
         if node.origin is not None:
             choice, side, distance, before = node.origin
-            self.gains.record(choice, side, distance, min(node.bound, goal) - before)
+            self.pseudocosts.record(choice, side, distance, min(node.bound, goal) - before)
         if node.bound > goal:
             self.dropped = min(self.dropped, node.bound)
             return []
@@ -154,18 +154,18 @@ class Tree:
                 for side, (mask, ranges) in enumerate(sides)
             ]  # fmt: skip
 
-        ranked = choices[np.argsort(-self.gains.merit(choices, part[choices]), kind="stable")]
+        ranked = choices[np.argsort(-self.pseudocosts.merit(choices, part[choices]), kind="stable")]
         children, most = [], -np.inf
         for choice in ranked[:_CANDIDATES]:
             trial = branch(choice)
-            if self.gains.seen[:, choice].min() < _RELIABLE and len(ranked) > 1:
+            if self.pseudocosts.seen[:, choice].min() < _RELIABLE and len(ranked) > 1:
                 for side, child in enumerate(trial):
                     probe = self._ascend(child, child.pairs, 2, deadline)
                     child.bound = max(child.bound, probe.bound)
                     child.multiplier, child.price = probe.multiplier.copy(), probe.price.copy()
                     rise = min(child.bound, goal) - node.bound
-                    self.gains.record(choice, side, abs(side - part[choice]), rise)
-            merit = self.gains.merit(choice, part[choice])
+                    self.pseudocosts.record(choice, side, abs(side - part[choice]), rise)
+            merit = self.pseudocosts.merit(choice, part[choice])
             if merit > most:
                 children, most = trial, merit
         for child in children:

@@ -10,8 +10,8 @@ from geoloc._clock import Deadline
 from geoloc.model.task import Task
 from geoloc.solvers.capacitated import dispatch, driver, incumbent, solve_capacitated
 from geoloc.solvers.capacitated.incumbent import Incumbent
-from geoloc.solvers.outcome import Impossible, Settings
-from tests.solvers.cover.cases import Case
+from geoloc.solvers.core.outcome import Impossible, Settings
+from tests.solvers.covering.cases import Case
 
 
 def check(seed, *, depth=None, gap=0.0, exact=True, worst=False, **settings):

@@ -12,7 +12,7 @@ from geoloc.solvers.capacitated.assignment import assign, pack
 from geoloc.solvers.capacitated.bound import Ascent, Pairs
 from geoloc.solvers.capacitated.knapsack import knapsack
 from geoloc.solvers.capacitated.transport import transport
-from geoloc.solvers.cover.branching import Groups
+from geoloc.solvers.core.branching import Groups
 
 NEVER = Deadline(np.inf)
 

@@ -1,0 +1,215 @@
+"""Find plans for several objectives, remember them, and work out the payoff table."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from geoloc.errors import Infeasible, NoPlanFound
+from geoloc.model.base import TOLERANCE, Objective, Rule, Subsolver
+from geoloc.model.objectives.blend import Blend, Goals
+from geoloc.model.objectives.travel import MaxCost
+from geoloc.model.rules.service import Bound, Within
+from geoloc.model.trial import Trial
+
+if TYPE_CHECKING:
+    from geoloc.model.plan import Plan
+
+_STARTS = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """A plan and its losses. `proven` says that nothing beats it at what it was sought for."""
+
+    open: np.ndarray
+    site: np.ndarray | None
+    losses: np.ndarray
+    method: str
+    proven: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Anchors:
+    """The best plan for each objective, and whether each one's ideal is proven."""
+
+    rows: tuple[Point, ...]
+    proven: tuple[bool, ...]
+
+    @property
+    def ideal(self) -> np.ndarray:
+        return np.min([row.losses for row in self.rows], axis=0)
+
+    @property
+    def worst(self) -> np.ndarray:
+        return np.max([row.losses for row in self.rows], axis=0)
+
+    @property
+    def span(self) -> np.ndarray:
+        """Worst less ideal; 1 where they are the same."""
+        return np.where(at_most(self.worst, self.ideal), 1.0, self.worst - self.ideal)
+
+
+def at_most(losses: np.ndarray, limits: np.ndarray) -> np.ndarray:
+    """``losses <= limits``, forgiving rounding."""
+    return losses <= limits + TOLERANCE * np.abs(limits) + 1e-13
+
+
+class Finder:
+    """Answers "the best plan for this aim, within these limits on the losses".
+
+    Attributes
+    ----------
+    points
+        Every plan found so far. They start later searches, and stand in when one fails.
+    listed
+        Whether `points` holds every non-dominated plan, so that no solver is needed.
+    """
+
+    def __init__(self, solver: Subsolver, goals: Goals, *, gap: float | None = None) -> None:
+        self.solver, self.goals, self.gap = solver, goals, gap
+        self.task = solver.task.varied(goals, solver.task.rules)
+        self.size = len(goals.labels)
+        self.points: list[Point] = []
+        self.listed = False
+
+    @property
+    def no_limits(self) -> np.ndarray:
+        return np.full(self.size, np.inf)
+
+    @property
+    def late(self) -> bool:
+        """Whether time is up, so that a plan in hand must do."""
+        return self.solver.settings.deadline.passed  # type: ignore[attr-defined]
+
+    def point(self, mask: np.ndarray, site: np.ndarray | None, method: str) -> Point:
+        return Point(mask, site, self.goals._losses(Trial(self.task, mask, site)), method)
+
+    def within(self, limits: np.ndarray) -> list[Point]:
+        if not self.points:
+            return []
+        inside = np.flatnonzero(at_most(losses_of(self.points), limits).all(axis=1))
+        return [self.points[place] for place in inside]
+
+    def best(self, aim: int | Blend, limits: np.ndarray, share: float) -> Point:
+        """The best plan for one objective or a blend. Raises `Infeasible` or `NoPlanFound`."""
+        known = self._ranked(aim, limits)
+        if self.listed:
+            if not known:
+                raise Infeasible("No plan is within these limits.")
+            return replace(known[0], proven=True)
+        if known and self.late:
+            return replace(known[0], proven=False)
+        objective = self.goals._goals[aim] if isinstance(aim, int) else aim
+        starts = known or self._ranked(aim, self.no_limits)
+        try:
+            plan = self.solver.solve(
+                objective,
+                rules=self.rules(limits),
+                share=share,
+                gap=self.gap,
+                why=not self.points,
+                starts=[point.open for point in starts[:_STARTS]],
+            )
+        except (Infeasible, NoPlanFound):
+            if not known:
+                raise
+            return replace(known[0], proven=False)
+        self.points.append(self._read(plan))
+        return replace(
+            self._ranked(aim, limits, self.points[-1])[0], proven=plan.status == "optimal"
+        )
+
+    def untied(
+        self, point: Point, first: int, goal: int, limits: np.ndarray, share: float
+    ) -> Point:
+        """The best for `goal` within limits that hold `first` at this point's value, its best."""
+        if type(self.goals._goals[goal]) is MaxCost and not (self.listed or self.late):
+            # A shorter radius suits the fast paths. If it costs anything, there is no tie.
+            shorter, count = limits.copy(), len(self.points)
+            shorter[[first, goal]] = np.inf, point.losses[goal] * (1 - 1e-7) - 1e-12
+            try:
+                other = self.best(first, shorter, share)
+                settled = other.proven and not at_most(other.losses, limits)[first]
+            except (Infeasible, NoPlanFound) as error:
+                settled = isinstance(error, Infeasible)
+            if settled:
+                del self.points[count:]
+                return replace(point, proven=True)
+        return self.best(goal, limits, share)
+
+    def rules(self, limits: np.ndarray) -> list[Rule]:
+        return [
+            _kept(goal, float(goal._sign * limit) + 0.0)
+            for goal, limit in zip(self.goals._goals, limits, strict=True)
+            if np.isfinite(limit)
+        ]
+
+    def _ranked(self, aim: int | Blend, limits: np.ndarray, *also: Point) -> list[Point]:
+        points = [*also, *self.within(limits)]
+        losses = np.reshape([point.losses for point in points], (-1, self.size))
+        scores = losses[:, aim] if isinstance(aim, int) else aim._of(losses)
+        return [points[place] for place in np.lexsort((*losses.T[::-1], scores))]
+
+    def _read(self, plan: Plan) -> Point:
+        ids, site = self.task.problem.sites.index, None
+        if self.task.free:
+            site = ids.get_indexer(plan.allocation["site"].iloc[self.task.rows])
+        return self.point(ids.isin(plan.sites.index), site, plan.method)
+
+    def ideals(self, share: float) -> Anchors:
+        """Optimise each objective alone, in about this share of the time that is left."""
+        proven: list[bool] = []
+        for goal in range(self.size):
+            part = _turn(share, goal, self.size, all(proven))
+            if not self.points:
+                with suppress(NoPlanFound):
+                    proven.append(self.best(goal, self.no_limits, part).proven)
+                    continue
+                part = 0.8  # without a first plan, the time saved is of no use
+            proven.append(self.best(goal, self.no_limits, part).proven)
+        rows = (self._ranked(goal, self.no_limits)[0] for goal in range(self.size))
+        return Anchors(tuple(rows), tuple(proven))
+
+    def payoff(self, anchors: Anchors, share: float, upto: int | None = None) -> Anchors:
+        """Break each row's ties by the other objectives in order, or by the first `upto`."""
+        others = [[k for k in range(upto or self.size) if k != row] for row in range(self.size)]
+        rows: list[Point] = []
+        done, total = 0, sum(map(len, others))
+        hopeful = all(anchors.proven)
+        for first, order in enumerate(others):
+            point, limits, proven = anchors.rows[first], self.no_limits, anchors.proven[first]
+            limits[first] = point.losses[first]
+            for goal in order:
+                if not (anchors.proven[goal] and at_most(point.losses, anchors.ideal)[goal]):
+                    part = _turn(share, done, total, hopeful)
+                    point = self.untied(point, first, goal, limits, part)
+                    proven, hopeful = proven and point.proven, hopeful and point.proven
+                limits[goal], done = point.losses[goal], done + 1
+            rows.append(replace(point, proven=proven))
+        for first, row in enumerate(rows):  # a search may come upon a better plan by the way
+            found = self._ranked(first, self.no_limits)[0]
+            if not at_most(row.losses, found.losses)[first]:
+                rows[first] = found
+        return Anchors(tuple(rows), anchors.proven)
+
+
+def _kept(goal: Objective, value: float) -> Rule:
+    """The rule that keeps an objective this good, in the form that the fast paths know."""
+    return Within(value) if type(goal) is MaxCost and value >= 0 else Bound(goal, value)
+
+
+def _turn(share: float, done: int, total: int, hopeful: bool) -> float:
+    """One solve's part of the time left, when `total` solves divide a share of the time.
+
+    While every solve has ended in a proof, the next may overdraw: most leave their time unused.
+    """
+    return max(share / (total - share * done), 0.25 * hopeful)
+
+
+def losses_of(points: Iterable[Point]) -> np.ndarray:
+    return np.array([point.losses for point in points])

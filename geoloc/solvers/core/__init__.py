@@ -1,0 +1,1 @@
+"""What the solvers share: the incumbent, the tree, the Lagrangian bound, costs and HiGHS."""

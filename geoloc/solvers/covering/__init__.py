@@ -1,0 +1,5 @@
+"""Covering."""
+
+from geoloc.solvers.covering.dispatch import solve_cover
+
+__all__ = ["solve_cover"]

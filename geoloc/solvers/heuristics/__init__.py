@@ -1,0 +1,1 @@
+"""Searches for any model. They give no bound."""

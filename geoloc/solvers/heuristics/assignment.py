@@ -1,0 +1,165 @@
+"""Heuristics for free allocation: which open site serves each row."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from geoloc._clock import Deadline
+from geoloc._native import kernel
+from geoloc.model import Capacity, Coverage, MaxLoad
+from geoloc.model.task import Task
+from geoloc.model.trial import Trial
+from geoloc.solvers.core.outcome import Score
+
+_IMPROVE_CELLS = 6e7
+
+
+@dataclass(frozen=True, eq=False)
+class Filling:
+    """Hands out rows in turn, each to its nearest open site that still has room.
+
+    With `level`, no site takes more than an equal share either. Rows go largest first if
+    `by_size`, which packs tightly, and otherwise by what they would lose at their second choice.
+    """
+
+    amounts: np.ndarray
+    room: np.ndarray
+    reach: np.ndarray
+    level: bool
+    by_size: bool
+
+    def sites(self, task: Task, masks: np.ndarray) -> np.ndarray:
+        """The site of each row in each plan, or -1."""
+        used = np.flatnonzero(masks.any(axis=0))
+        room = np.where(masks[:, used], self.room[used], -1.0)
+        if self.level:
+            room = np.minimum(room, self.amounts.sum() / np.maximum(masks.sum(axis=1), 1)[:, None])
+        site = np.empty((len(masks), len(task.rows)), np.int64)
+        urgency = task.weight / np.where(self.amounts > 0, self.amounts, 1.0)
+        costs, room = task.columns(used), np.ascontiguousarray(room)
+        _fill(costs, room, self.amounts, urgency, self.reach, self.by_size, task.serves_all, site)
+        return np.append(used, -1)[site]
+
+
+def fillings(task: Task) -> list[Filling]:
+    """The ways worth trying for this task, besides sending everyone to the nearest site."""
+    capacities = task.rules_of(Capacity)
+    level = any(isinstance(part, MaxLoad) for part in task.parts)
+    amounts = np.array(capacities[0]._amounts(task) if capacities else task.weight)
+    room = capacities[0]._limits(task) if capacities else np.full(len(task.always), np.inf)
+    reach = np.full(len(amounts), np.finfo(float).max)
+    if task.limit is not None:
+        reach = np.minimum(reach, task.limit)
+    if isinstance(task.objective, Coverage) and not task.serves_all:
+        reach = np.minimum(reach, task.objective._radius(task))
+    levels = [False] * bool(capacities) + [True] * level
+    return [
+        Filling(amounts, room, reach, level, by_size)
+        for level in levels
+        for by_size in (False, True)
+    ]
+
+
+@kernel
+def _fill(
+    costs: np.ndarray,
+    rooms: np.ndarray,
+    amounts: np.ndarray,
+    urgency: np.ndarray,
+    reach: np.ndarray,
+    by_size: bool,
+    serve_all: bool,
+    sites: np.ndarray,
+) -> None:
+    """`costs` is sites by rows. `rooms` is plans by sites, negative where closed; it is used up."""
+    key = np.empty(len(amounts))
+    for plan in range(len(rooms)):
+        room = rooms[plan]
+        opened = np.nonzero(room >= 0)[0]
+        for i in range(len(amounts)):
+            first = second = 1e100
+            for j in opened:
+                if costs[j, i] <= reach[i]:
+                    second = min(second, max(first, costs[j, i]))
+                    first = min(first, costs[j, i])
+            key[i] = -amounts[i] if by_size else (first - second) * urgency[i]
+        for i in np.argsort(key):
+            nearest = roomiest = -1
+            for j in opened:
+                if costs[j, i] <= reach[i]:
+                    if room[j] >= amounts[i] and (nearest < 0 or costs[j, i] < costs[nearest, i]):
+                        nearest = int(j)
+                    if roomiest < 0 or room[j] > room[roomiest]:
+                        roomiest = int(j)
+            if nearest < 0 and serve_all:
+                nearest = roomiest
+            sites[plan, i] = nearest
+            if nearest >= 0:
+                room[nearest] -= amounts[i]
+
+
+def improve(task: Task, mask: np.ndarray, site: np.ndarray, deadline: Deadline) -> np.ndarray:
+    """Move rows, and exchange pairs of them, while the plan gains or its trips get shorter."""
+    opened = np.flatnonzero(mask)
+    if not len(opened):
+        return site
+    costs = task.columns(opened).T
+    far = 2 * costs[np.isfinite(costs)].max(initial=0.0) + 1
+    cells = len(site) + len(mask)
+
+    def judged(sites: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        trial = Trial(task, np.broadcast_to(mask, (len(sites), len(mask))).copy(), sites)
+        values, violations = task.judge(trial)
+        return violations, values, np.minimum(trial.cost, far) @ task.weight
+
+    def gains(new: tuple[float, ...], old: tuple[float, ...]) -> bool:
+        harmless = new[0] <= old[0] and new[1] <= old[1] + 1e-13 * abs(old[1])
+        return Score(*new[:2]).beats(Score(*old[:2])) or (harmless and new[2] < old[2] * (1 - 1e-9))
+
+    held = tuple(key[0] for key in judged(site[None]))
+    work, batch, moved = 0.0, max(1, 200_000 // cells), True
+    while moved:
+        moved = False
+        moves = _moves(site, opened, costs)
+        for start in range(0, len(moves), batch):
+            if work > _IMPROVE_CELLS or deadline.passed:
+                return site
+            some = moves[start : start + batch]
+            keys = judged(_after(site, some))
+            work += len(some) * cells
+            # Moves interact, so each promising one is judged again on the plan as it then stands.
+            for move in np.lexsort(keys[::-1])[:32]:
+                if not gains(tuple(key[move] for key in keys), held) and not moved:
+                    break
+                other = _after(site, some[move : move + 1])
+                again = tuple(key[0] for key in judged(other))
+                work += cells + 10_000
+                if gains(again, held):
+                    site, held, moved = other[0], again, True
+    return site
+
+
+def _moves(site: np.ndarray, opened: np.ndarray, costs: np.ndarray) -> np.ndarray:
+    """Rows of (row, its new site, second row, its new site), the least added travel first."""
+    rows = np.arange(len(site))
+    now = np.where(site >= 0, costs[rows, np.searchsorted(opened, site)], costs.min(axis=1) * 2)
+    near = np.argsort(costs, axis=1, kind="stable")[:, :6]
+    row, place = np.repeat(rows, near.shape[1]), near.ravel()
+    usable = np.isfinite(costs[row, place]) & (opened[place] != site[row])
+    row, place = row[usable], place[usable]
+    extra = costs[row, place] - now[row]
+    order = np.argsort(extra, kind="stable")
+    row, to = row[order], opened[place[order]]
+    singles = np.column_stack([row, to, row, to])
+    # A row makes room for itself by sending one back the other way, or on to a third site.
+    few = slice(0, 300)
+    first, second = np.nonzero(to[few, None] == site[row[few]][None, :])
+    pairs = np.column_stack([row[first], to[first], row[second], to[second]])
+    pairs = pairs[np.argsort(first + second, kind="stable")][:3_000]
+    return np.concatenate([singles, pairs])
+
+
+def _after(site: np.ndarray, moves: np.ndarray) -> np.ndarray:
+    sites, plans = np.tile(site, (len(moves), 1)), np.arange(len(moves))
+    sites[plans, moves[:, 0]], sites[plans, moves[:, 2]] = moves[:, 1], moves[:, 3]
+    return sites
