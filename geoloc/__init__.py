@@ -52,6 +52,7 @@ if TYPE_CHECKING:
         MarketShare,
         MaxCost,
         MaxLoad,
+        MinLoad,
         Objective,
         Overlap,
         Plan,
@@ -65,8 +66,10 @@ if TYPE_CHECKING:
         Spacing,
         TotalCost,
         Trial,
+        TripSum,
         Within,
         equity,
+        structure,
     )
     from geoloc.network import Network, straight_costs
     from geoloc.present import read_plan
@@ -105,7 +108,7 @@ _HOMES = {
     "model": "Attendance Bound Budget Capacity Compromise Coverage Dispersion Envy Expense "
     "Forbid Formulation Gravity KolmPollak MarketShare MaxCost MaxLoad Objective "
     "Overlap Plan Problem Quota Relocate Require Rule SiteCount SiteSum Spacing TotalCost "
-    "Trial Within equity",
+    "MinLoad Trial TripSum Within equity structure",
     "solvers": "BinaryGA GA ImprovedGA PSO Pulp UtilityGreedy evaluate next_best pulp_model solve",
     "tradeoffs": "RLTP compare gravity_instance grid_instance pareto payoff_table sweep",
     "present": "read_plan",
@@ -140,6 +143,7 @@ __all__ = [
     "MarketShare",
     "MaxCost",
     "MaxLoad",
+    "MinLoad",
     "Network",
     "NoPlanFound",
     "Objective",
@@ -159,6 +163,7 @@ __all__ = [
     "Surface",
     "TotalCost",
     "Trial",
+    "TripSum",
     "UtilityGreedy",
     "Weights",
     "Within",
@@ -193,6 +198,7 @@ __all__ = [
     "solve",
     "split_zones",
     "straight_costs",
+    "structure",
     "sweep",
     "topsis",
     "write_table",

@@ -1,7 +1,8 @@
 """A cost matrix that keeps only each row's nearest sites."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 import pandas as pd
@@ -111,3 +112,22 @@ class SparseCosts:
             far_site, far_cost = self._exact().nearest(np.sort(sites))
             site[unknown], cost[unknown] = far_site[unknown], far_cost[unknown]
         return site, cost
+
+
+class CostLists(NamedTuple):
+    """A truncated matrix from the inside. Row i lists the entries ``starts[i]:starts[i + 1]``."""
+
+    starts: np.ndarray
+    sites: np.ndarray
+    costs: np.ndarray
+    floor: np.ndarray
+    source: CostSource | None
+    exact: Callable[[], CostSource]  # the source, or else an error that says why it is needed
+    block: Callable[[np.ndarray], np.ndarray]
+    nearest: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
+
+
+def lists_of(matrix: SparseCosts) -> CostLists:
+    """What other packages of geoloc may use of a truncated matrix."""
+    arrays = matrix._starts, matrix._sites, matrix._costs, matrix._floor
+    return CostLists(*arrays, matrix._source, matrix._exact, matrix._block, matrix._nearest)

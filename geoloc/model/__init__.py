@@ -8,10 +8,10 @@ from geoloc.model.objectives.compromise import Compromise
 from geoloc.model.objectives.covering import Attendance, Coverage, MarketShare, Overlap
 from geoloc.model.objectives.equity import Envy, KolmPollak, MaxLoad
 from geoloc.model.objectives.sites import Dispersion, SiteCount, SiteSum
-from geoloc.model.objectives.travel import Expense, MaxCost, TotalCost
+from geoloc.model.objectives.travel import Expense, MaxCost, TotalCost, TripSum
 from geoloc.model.plan import Plan
 from geoloc.model.problem import Problem
-from geoloc.model.rules.service import Bound, Capacity, Within
+from geoloc.model.rules.service import Bound, Capacity, MinLoad, Within
 from geoloc.model.rules.sites import Budget, Forbid, Quota, Relocate, Require, Spacing
 from geoloc.model.trial import Trial
 
@@ -32,6 +32,7 @@ __all__ = [
     "MarketShare",
     "MaxCost",
     "MaxLoad",
+    "MinLoad",
     "Objective",
     "Overlap",
     "Plan",
@@ -45,6 +46,7 @@ __all__ = [
     "Spacing",
     "TotalCost",
     "Trial",
+    "TripSum",
     "Within",
     "equity",
 ]

@@ -5,27 +5,38 @@ from __future__ import annotations
 import dataclasses
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from typing import TYPE_CHECKING, Any, Protocol, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, Self, TypeVar
 
 import numpy as np
 
 from geoloc.errors import InputError
-from geoloc.model.additive import Additive
+from geoloc.model.structure import Limit, Loss, Opaque, Sum
+from geoloc.model.trial import each
 from geoloc.model.values import freeze
 
 if TYPE_CHECKING:
     from geoloc.model.milp.formulation import Formulation
     from geoloc.model.milp.linear import Linear
-    from geoloc.model.plan import Plan
     from geoloc.model.task import Task
-    from geoloc.model.trial import Trial
+    from geoloc.model.trial import Allocation, Trial
 
-# A rule holds when its violation, relative to its limit, is no more than rounding could cause.
-TOLERANCE = 1e-9
+
+P = TypeVar("P", bound="Part")
 
 
 class NoLinearForm(InputError):
     """The model cannot be written as a MILP, so only enumeration or search can solve it."""
+
+
+class Answer(NamedTuple):
+    """A plan that obeys the rules, before its tables are made. `loss` and `bound` are minimised."""
+
+    open: np.ndarray
+    site: Allocation | None
+    loss: float
+    bound: float
+    proven: bool
+    method: str
 
 
 class Subsolver(Protocol):
@@ -34,7 +45,11 @@ class Subsolver(Protocol):
     @property
     def task(self) -> Task: ...
 
-    def solve(
+    @property
+    def late(self) -> bool:
+        """Whether time is up, so that a plan in hand must do."""
+
+    def answer(
         self,
         objective: Objective,
         *,
@@ -43,12 +58,15 @@ class Subsolver(Protocol):
         gap: float | None = None,
         why: bool = True,
         starts: Iterable[np.ndarray] = (),
-    ) -> Plan: ...
+    ) -> Answer: ...
 
 
 class Part:
     """The behaviour that objectives and rules share. The defaults are safe for a user's class."""
 
+    # The members that define it. The first judges a plan.
+    _defined_by: tuple[str, ...] = ()
+    _builtin = False
     # Whether it can judge a whole batch of plans in one call.
     _batched = False
     # Whether it could gain by sending someone past their nearest open site.
@@ -57,14 +75,29 @@ class Part:
     _travels = True
 
     def __init_subclass__(cls) -> None:
-        cls._batched = cls.__module__.startswith("geoloc.")
-        if not cls._batched:
+        cls._builtin = cls.__module__.startswith("geoloc.")
+        cls._batched = cls.__mro__[cls._depth(*cls._defined_by)].__module__.startswith("geoloc.")
+        if not cls._batched:  # a user's subclass of one of ours judges plans in another way
             cls._detours = cls._travels = True
-            # A user's subclass of one of ours may judge plans in another way.
-            cls._additive = cls._kept = cls._evident_bound = lambda *_: None  # type: ignore[attr-defined]
+            cls._evident_bound = cls._levels = lambda *_: None  # type: ignore[attr-defined]
+
+    @classmethod
+    def _depth(cls, *names: str) -> int:
+        """How far up the bases the first of these members is defined."""
+        return next((k for k, base in enumerate(cls.__mro__) if vars(base).keys() & names), 0)
+
+    @classmethod
+    def _describes(cls, view: str) -> bool:
+        """Whether a view, such as `structure`, was written for the way the class judges plans."""
+        if cls.__mro__[cls._depth(view)] in (Objective, Rule) and view != "structure":
+            return cls._describes("structure")  # the default is made from the structure
+        if cls.__mro__[cls._depth(view)] in (Objective, Rule) or not callable(getattr(cls, view)):
+            return False
+        inherited = cls.__mro__[cls._depth(view)].__module__.startswith("geoloc.")
+        return cls._batched if inherited else cls._depth(view) <= cls._depth(cls._defined_by[0])
 
     def __post_init__(self) -> None:
-        if self._batched:
+        if self._builtin:
             for option in dataclasses.fields(self):  # type: ignore[arg-type]
                 object.__setattr__(self, option.name, freeze(getattr(self, option.name)))
 
@@ -99,7 +132,9 @@ class Part:
 class Objective(Part):
     """What a plan is judged by. Extend it to write your own.
 
-    Only `value` is needed: enumeration and every search then work. Add `linear` for the MILP.
+    Write `structure` if it has one of the forms in ``geoloc.structure``, and it gets a proof at
+    city size. Otherwise write `value`, for enumeration and every search, and `linear` for the MILP.
+    A subclass that writes its own `value` drops the structure that it inherited.
 
     Attributes
     ----------
@@ -117,6 +152,8 @@ class Objective(Part):
     [1]
     """
 
+    _defined_by = "value", "sense"
+
     if TYPE_CHECKING:  # subclasses set these as class attributes, fields or properties
         sense: Any
         serves_all: Any
@@ -124,12 +161,20 @@ class Objective(Part):
         sense = "min"
         serves_all = True
 
+    def structure(self, task: Task) -> Loss | None:
+        """The form of the value, negated if it is maximised; None if it has none."""
+        return None
+
     def value(self, trial: Trial) -> Any:
         """The objective's value for one plan."""
-        raise InputError(f"{type(self).__name__} needs a value(self, trial) method.")
+        if (form := trial._task.form_of(self)) is None:
+            raise InputError(f"{type(self).__name__} needs a value(self, trial) method.")
+        return self._sign * form.value(trial)
 
     def linear(self, model: Formulation) -> Linear:
         """The value as a linear expression. It need be exact only when pushed in its own sense."""
+        if isinstance(form := model._task.form_of(self), Sum):
+            return self._sign * form._linear(model)
         raise NoLinearForm(
             f"{self!r} has no linear form here, so no MILP can hold it. Use method='auto' or "
             "'search'."
@@ -153,18 +198,6 @@ class Objective(Part):
         """Add rows that keep the value at least as good as the limit."""
         model.add(self._sign * self.linear(model) <= self._sign * limit)
 
-    def _additive(self, task: Task, level: float) -> Additive | None:
-        """The value to minimise as a sum, if it is one. It need be exact only up to `level`."""
-        return None
-
-    def _kept(self, task: Task, limit: float) -> Additive | None:
-        """The rule that keeps the value at least as good as the limit, if that is a sum."""
-        loss = self._sign * limit
-        if (total := self._additive(task, loss)) is None:
-            return None
-        most = total.to_sum(loss + TOLERANCE * (abs(limit) or 1))
-        return Additive(total.trips, total.sites, total.constant - most)
-
     def _evident_bound(self, task: Task) -> float | None:
         """A bound on the value that takes no solving."""
         return None
@@ -181,35 +214,85 @@ class Objective(Part):
 class Rule(Part):
     """Something that every plan must obey. Extend it to write your own.
 
-    Only `violation` is needed: enumeration and every search then work. Add `rows` for the MILP.
+    Write `structure` if it has one of the forms in ``geoloc.structure``. Otherwise write
+    `violation`, for enumeration and every search, and `rows` for the MILP.
 
     Examples
     --------
     >>> import geoloc as gl
-    >>> class MinLoad(gl.Rule):
+    >>> class Busy(gl.Rule):
     ...     def violation(self, trial):
     ...         return (2 - trial.load[trial.open]).clip(0).sum()
     ...     def rows(self, model):
     ...         model.add(model.load >= 2 * model.open)
     >>> problem = gl.Problem([[0, 9], [1, 9], [9, 0]])
-    >>> gl.solve(problem, gl.TotalCost(), rules=[MinLoad()]).selected
+    >>> gl.solve(problem, gl.TotalCost(), rules=[Busy()]).selected
     [0]
     """
 
+    _defined_by = ("violation",)
+
+    def structure(self, task: Task) -> Limit | list[Limit] | None:
+        """The form, or forms, that hold in every plan; None if it has none."""
+        return None
+
     def violation(self, trial: Trial) -> Any:
         """0 when the plan obeys the rule; otherwise larger the further it is from doing so."""
-        raise InputError(f"{type(self).__name__} needs a violation(self, trial) method.")
+        if not (forms := _listed(trial._task.form_of(self))):
+            raise InputError(f"{type(self).__name__} needs a violation(self, trial) method.")
+        return sum(form.violation(trial) for form in forms)
 
     def rows(self, model: Formulation) -> None:
         """Add the rule to a MILP."""
-        raise NoLinearForm(
-            f"{self!r} has no rows(), so no MILP can hold it. Use method='auto' or 'search'."
-        )
-
-    def _additive(self, task: Task) -> Additive | None:
-        """The rule as a sum over trips that is at most 0, if it is one."""
-        return None
+        if not (forms := _listed(model._task.form_of(self))):
+            raise NoLinearForm(
+                f"{self!r} has no rows(), so no MILP can hold it. Use method='auto' or 'search'."
+            )
+        for form in forms:
+            form._rows(model)
 
     def _impossible(self, task: Task) -> str | None:
         """Why no plan can obey this rule, where a quick look proves it."""
         return None
+
+
+def _listed(forms: Any) -> list[Any]:
+    return [] if forms is None else list(forms) if isinstance(forms, list | tuple) else [forms]
+
+
+def _checked(part: Part, forms: list[Any], kind: type) -> list[Any]:
+    if not all(isinstance(form, kind) for form in forms):
+        raise InputError(
+            f"{type(part).__name__}.structure must return one of the forms in geoloc.structure "
+            f"that suit {'an objective' if kind is Loss else 'a rule'}, or None."
+        )
+    return forms
+
+
+def loss_of(objective: Objective, task: Task) -> Loss:
+    """The form of an objective's loss, which is `Opaque` if it states none."""
+    if objective._describes("structure") and (form := task.form_of(objective)) is not None:
+        return _checked(objective, [form], Loss)[0]
+    return Opaque(lambda trial: objective._sign * each(objective, objective.value, trial))
+
+
+def limits_of(rule: Rule, task: Task) -> list[Limit]:
+    """The forms of a rule; none if it states none."""
+    return (
+        _checked(rule, _listed(task.form_of(rule)), Limit) if rule._describes("structure") else []
+    )
+
+
+def parts_of(part: Part) -> list[Part]:
+    """An objective or rule, and every objective inside it."""
+    return list(part._parts())
+
+
+def resolve(part: P, solver: Subsolver) -> P:
+    """A part with anything fixed that takes a solve of its own, such as an ideal value."""
+    return part._resolved(solver)
+
+
+def sign_of(objective: Objective) -> float:
+    """The factor that turns an objective's value into its loss."""
+    return objective._sign

@@ -5,32 +5,32 @@ from __future__ import annotations
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from geoloc.errors import Infeasible, NoPlanFound
-from geoloc.model.base import TOLERANCE, Objective, Rule, Subsolver
+from geoloc.model.base import Rule, Subsolver, loss_of
 from geoloc.model.objectives.blend import Blend, Goals
-from geoloc.model.objectives.travel import MaxCost
-from geoloc.model.rules.service import Bound, Within
-from geoloc.model.trial import Trial
-
-if TYPE_CHECKING:
-    from geoloc.model.plan import Plan
+from geoloc.model.rules.service import Bound
+from geoloc.model.structure import TOLERANCE, LongestTrip, Loss
+from geoloc.model.trial import Allocation, Trial
 
 _STARTS = 4
 
 
 @dataclass(frozen=True, eq=False)
 class Point:
-    """A plan and its losses. `proven` says that nothing beats it at what it was sought for."""
+    """A plan and its losses. `proven` says that nothing beats it at what it was sought for.
+
+    `bound` is the least that the first loss can be while the others stay as good as they are.
+    """
 
     open: np.ndarray
-    site: np.ndarray | None
+    site: Allocation | None
     losses: np.ndarray
     method: str
     proven: bool = False
+    bound: float = -np.inf
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +66,8 @@ class Finder:
     ----------
     points
         Every plan found so far. They start later searches, and stand in when one fails.
+    least
+        What each loss is proven to be at least.
     listed
         Whether `points` holds every non-dominated plan, so that no solver is needed.
     """
@@ -75,6 +77,7 @@ class Finder:
         self.task = solver.task.varied(goals, solver.task.rules)
         self.size = len(goals.labels)
         self.points: list[Point] = []
+        self.least = np.full(self.size, -np.inf)
         self.listed = False
 
     @property
@@ -84,9 +87,12 @@ class Finder:
     @property
     def late(self) -> bool:
         """Whether time is up, so that a plan in hand must do."""
-        return self.solver.settings.deadline.passed  # type: ignore[attr-defined]
+        return self.solver.late
 
-    def point(self, mask: np.ndarray, site: np.ndarray | None, method: str) -> Point:
+    def form(self, goal: int) -> Loss:
+        return loss_of(self.goals._goals[goal], self.task)
+
+    def point(self, mask: np.ndarray, site: Allocation | None, method: str) -> Point:
         return Point(mask, site, self.goals._losses(Trial(self.task, mask, site)), method)
 
     def within(self, limits: np.ndarray) -> list[Point]:
@@ -107,7 +113,7 @@ class Finder:
         objective = self.goals._goals[aim] if isinstance(aim, int) else aim
         starts = known or self._ranked(aim, self.no_limits)
         try:
-            plan = self.solver.solve(
+            found = self.solver.answer(
                 objective,
                 rules=self.rules(limits),
                 share=share,
@@ -119,16 +125,19 @@ class Finder:
             if not known:
                 raise
             return replace(known[0], proven=False)
-        self.points.append(self._read(plan))
-        return replace(
-            self._ranked(aim, limits, self.points[-1])[0], proven=plan.status == "optimal"
-        )
+        self.points.append(self.point(found.open, found.site, found.method))
+        if isinstance(aim, int) and np.isinf(limits).all():
+            self.least[aim] = max(self.least[aim], found.bound)
+        point = self._ranked(aim, limits, self.points[-1])[0]
+        # A limit on the first loss does not weaken its bound: plans beyond it are only worse.
+        bound = max(point.bound, found.bound) if aim == 0 else point.bound
+        return replace(point, proven=found.proven, bound=min(bound, point.losses[0]))
 
     def untied(
         self, point: Point, first: int, goal: int, limits: np.ndarray, share: float
     ) -> Point:
         """The best for `goal` within limits that hold `first` at this point's value, its best."""
-        if type(self.goals._goals[goal]) is MaxCost and not (self.listed or self.late):
+        if isinstance(self.form(goal), LongestTrip) and not (self.listed or self.late):
             # A shorter radius suits the fast paths. If it costs anything, there is no tie.
             shorter, count = limits.copy(), len(self.points)
             shorter[[first, goal]] = np.inf, point.losses[goal] * (1 - 1e-7) - 1e-12
@@ -144,7 +153,7 @@ class Finder:
 
     def rules(self, limits: np.ndarray) -> list[Rule]:
         return [
-            _kept(goal, float(goal._sign * limit) + 0.0)
+            Bound(goal, float(goal._sign * limit) + 0.0)
             for goal, limit in zip(self.goals._goals, limits, strict=True)
             if np.isfinite(limit)
         ]
@@ -154,12 +163,6 @@ class Finder:
         losses = np.reshape([point.losses for point in points], (-1, self.size))
         scores = losses[:, aim] if isinstance(aim, int) else aim._of(losses)
         return [points[place] for place in np.lexsort((*losses.T[::-1], scores))]
-
-    def _read(self, plan: Plan) -> Point:
-        ids, site = self.task.problem.sites.index, None
-        if self.task.free:
-            site = ids.get_indexer(plan.allocation["site"].iloc[self.task.rows])
-        return self.point(ids.isin(plan.sites.index), site, plan.method)
 
     def ideals(self, share: float) -> Anchors:
         """Optimise each objective alone, in about this share of the time that is left."""
@@ -196,11 +199,6 @@ class Finder:
             if not at_most(row.losses, found.losses)[first]:
                 rows[first] = found
         return Anchors(tuple(rows), anchors.proven)
-
-
-def _kept(goal: Objective, value: float) -> Rule:
-    """The rule that keeps an objective this good, in the form that the fast paths know."""
-    return Within(value) if type(goal) is MaxCost and value >= 0 else Bound(goal, value)
 
 
 def _turn(share: float, done: int, total: int, hopeful: bool) -> float:

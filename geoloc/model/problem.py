@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from geoloc._memory import require
-from geoloc.costs import SparseCosts
+from geoloc.costs import SparseCosts, lists_of
 from geoloc.errors import InputError, some, warn
 from geoloc.model.values import PerRow, aligned, per_row, positions, require_unique, site_mask
 
@@ -67,8 +67,9 @@ class Problem:
         self._reachable = np.zeros(len(self._demand), bool)
         if isinstance(costs, SparseCosts):
             self._costs = _in_order(costs, self._demand.index, self._sites.index)
-            self._unit, self._straight = costs.unit, getattr(costs._source, "straight", False)
-            self._reachable = np.diff(self._costs._starts) > 0
+            lists = lists_of(costs)
+            self._unit, self._straight = costs.unit, getattr(lists.source, "straight", False)
+            self._reachable = np.diff(lists.starts) > 0
         elif costs is not None:
             self._costs = aligned(costs, self._demand.index, self._sites.index, "costs")
             least = _least(self._costs, self._demand.index, self._sites.index, "costs")
@@ -120,14 +121,14 @@ class Problem:
     def _block(self, sites: np.ndarray) -> np.ndarray:
         """Exact costs from every row to the sites at these positions."""
         if isinstance(self._costs, SparseCosts):
-            return self._costs._block(sites)
+            return lists_of(self._costs).block(sites)
         assert self._costs is not None
         return self._costs[:, sites].astype(float, copy=False)
 
     def _nearest(self, sites: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each row's nearest site among these rising positions (-1 for none), and its cost."""
         if isinstance(self._costs, SparseCosts):
-            return self._costs._nearest(sites)
+            return lists_of(self._costs).nearest(sites)
         site, cost = np.full(len(self._demand), -1), np.full(len(self._demand), np.inf)
         if self._costs is not None and len(sites):
             step = max(1, 2_000_000 // len(sites))

@@ -8,20 +8,23 @@ import numpy as np
 from scipy import sparse
 
 from geoloc._memory import require
-from geoloc.costs import SparseCosts
+from geoloc.costs import SparseCosts, lists_of
 from geoloc.errors import InputError, some, suggest
-from geoloc.model.base import TOLERANCE, Objective, Rule
+from geoloc.model.base import Objective, Part, Rule
 from geoloc.model.gravity import Gravity
 from geoloc.model.objectives.covering import Attendance, Coverage, MarketShare
 from geoloc.model.problem import Problem
 from geoloc.model.rules.service import Capacity, Within
 from geoloc.model.rules.sites import Forbid, Relocate, Require
+from geoloc.model.structure import TOLERANCE
+from geoloc.model.task_structure import Structure
 from geoloc.model.trial import Trial, each
 from geoloc.model.values import PerRow, per_row, site_mask, whole
 
 R = TypeVar("R")
 Count = int | tuple[int, int] | None
 
+ALLOCATIONS = "nearest", "free", "split"
 _LARGE_MATRIX = 20_000_000
 
 
@@ -40,8 +43,11 @@ class Task:
         Whether every row must be served. Where `limit` is set, it must be within that cost.
     other_rules
         The rules that `always`, `allowed` and `limit` do not already express.
-    free, gravity
-        The allocation; nearest when neither is set. `free` is False if a choice could not help.
+    free, split, gravity
+        The allocation; nearest when none is set. `free` means that the model chooses who goes
+        where, and `split` that it may share a row. Both are False if a choice could not help.
+    sign
+        The factor that turns the objective's value into its loss, which is minimised.
     """
 
     def __init__(
@@ -58,6 +64,7 @@ class Task:
         self.problem, self.objective, self.p = problem, objective, p
         self.rules: tuple[Rule, ...] = tuple(rules) if np.iterable(rules) else (rules,)
         _check_kinds(problem, objective, self.rules)
+        self.sign = objective._sign
         self.parts = [inner for part in (objective, *self.rules) for inner in part._parts()]
         self.rows = np.flatnonzero(problem._reachable & (problem._weight > 0))
         self.weight = problem._weight[self.rows]
@@ -68,13 +75,11 @@ class Task:
         radii = [rule._radius(self) for rule in self.rules_of(Within) if rule._simple]
         self.limit: np.ndarray | None = np.min(radii, axis=0) if radii else None
         self.serves_all: bool = self.owes_service or self.limit is not None
-        self.other_rules = [
-            rule
-            for rule in self.rules
-            if type(rule) not in (Require, Forbid) and not (type(rule) is Within and rule._simple)
-        ]
+        absorbed: list[Rule] = [*self.rules_of(Require), *self.rules_of(Forbid)]
+        absorbed += [rule for rule in self.rules_of(Within) if rule._simple]
+        self.other_rules = [rule for rule in self.rules if not any(rule is x for x in absorbed)]
         for part in self.parts if check else ():
-            part._check(self)
+            self.check(part)
 
     def varied(self, objective: Objective, rules: Iterable[Rule]) -> "Task":
         """The same sites, count, allocation and duty to serve, with another objective and rules."""
@@ -83,7 +88,70 @@ class Task:
         )
 
     def rules_of(self, kind: type[R]) -> list[R]:
-        return [rule for rule in self.rules if type(rule) is kind]
+        """The rules of this kind, but not those of a subclass that judges in another way."""
+        return [rule for rule in self.rules if isinstance(rule, kind) and rule._batched]
+
+    def check(self, part: Part) -> None:
+        """Raise `InputError` if this part has no meaning for the task."""
+        part._check(self)
+
+    def impossible(self) -> str | None:
+        """Why no plan can obey some rule, where a quick look proves it."""
+        reasons = (rule._impossible(self) for rule in self.rules if rule._batched)
+        return next(filter(None, reasons), None)
+
+    def form_of(self, part: Objective | Rule) -> Any:
+        """What a part's `structure` returns."""
+        return self.memo(part, part.structure) if callable(part.structure) else None
+
+    @cached_property
+    def structure(self) -> Structure:
+        return Structure.of(self)
+
+    @property
+    def provable(self) -> bool:
+        """False when the value rests on something unproven, so that no plan is called optimal."""
+        return self.objective._provable
+
+    @property
+    def written(self) -> bool:
+        """False if a MILP would rest on rows that some subclass inherited, but judges without."""
+        views = ((part, "rows" if isinstance(part, Rule) else "linear") for part in self.parts)
+        return all(part._batched or part._describes(view) for part, view in views)
+
+    @property
+    def slow_parts(self) -> int:
+        """How many users' classes judge plans one at a time."""
+        return sum(not part._batched for part in self.parts)
+
+    def evident_bound(self) -> float:
+        """A bound on the loss that takes no solving."""
+        bound = self.objective._evident_bound(self)
+        return -np.inf if bound is None else self.sign * bound
+
+    def levels(self) -> np.ndarray | None:
+        """Every value that a plan could have, for an objective that is best solved by bisection."""
+        return self.objective._levels(self)
+
+    def details(self, trial: Trial) -> dict[str, Any]:
+        """What the objective adds to a plan, and what a report needs to word its answer."""
+        radii = [part.radius for part in self.parts if isinstance(part, Coverage | Within)]
+        shown = {
+            "weight": self.problem._weight_name,
+            "straight": self.problem._straight or None,
+            "radius": next((radius for radius in radii if isinstance(radius, int | float)), None),
+        }
+        known = {name: value for name, value in shown.items() if value is not None}
+        return known | self.objective._details(trial)
+
+    @property
+    def matrix(self) -> np.ndarray | SparseCosts | None:
+        """The problem's costs as they were given: all rows, dense or truncated."""
+        return self.problem._costs
+
+    @property
+    def unit(self) -> str:
+        return self.problem._unit
 
     def _set_sites(self, parent: "Task | None") -> None:
         sites = self.problem.sites
@@ -109,19 +177,18 @@ class Task:
 
     def _named(self, kind: type[Require] | type[Forbid]) -> np.ndarray:
         mask = np.zeros(len(self.problem.sites), bool)
-        for rule in self.rules:
-            if isinstance(rule, kind) and type(rule) is kind:
-                mask |= rule._mask(self)
+        for rule in self.rules_of(kind):
+            mask |= rule._mask(self)
         return mask
 
     def _set_allocation(self, allocation: str | Gravity | None, parent: "Task | None") -> None:
         capacities = bool(self.rules_of(Capacity))
         if allocation is None:
             allocation = "free" if capacities else "nearest"
-        if not isinstance(allocation, Gravity) and allocation not in ("nearest", "free"):
+        if not isinstance(allocation, Gravity) and allocation not in ALLOCATIONS:
             raise InputError(
-                f"allocation is 'nearest', 'free' or Gravity(...), not {allocation!r}. "
-                + suggest(allocation, ["nearest", "free"])
+                f"allocation is 'nearest', 'free', 'split' or Gravity(...), not {allocation!r}. "
+                + suggest(allocation, ALLOCATIONS)
             )
         if allocation != "nearest":
             self.need_costs(f"allocation={allocation!r}")
@@ -130,7 +197,8 @@ class Task:
         if self.gravity is not None:
             self.gravity._log_pull(self.problem, np.zeros(1, int))
         self.detours = any(part._detours for part in self.parts)
-        self.free = allocation == "free" and self.detours
+        self.free = allocation in ("free", "split") and self.detours
+        self.split = self.free and allocation == "split"
         # With capacities, a nearby site that is full covers nobody.
         self.rationed = self.free and capacities
         covering = any(
@@ -155,7 +223,7 @@ class Task:
             self._memo[key] = owner, make(self)  # holding the owner keeps its id unique
         return self._memo[key][1]
 
-    def _shared(self, name: str, owner: object, make: Callable[[], R]) -> R:
+    def shared(self, name: str, owner: object, make: Callable[[], R]) -> R:
         """Like `memo`, for large arrays that every variation of this task can use."""
         key = name, id(owner)
         if key not in self._arrays:
@@ -173,7 +241,7 @@ class Task:
             )
             return values[self.rows]
 
-        return self._shared(what, given, read)
+        return self.shared(what, given, read)
 
     def new_site_values(self, given: PerRow, what: str, *, negative: bool = False) -> np.ndarray:
         """One checked number for each site that could be new, and 0 for the others."""
@@ -183,13 +251,13 @@ class Task:
     @property
     def costs(self) -> np.ndarray:
         """Dense costs of the rows that count. A truncated matrix is completed first."""
-        return self._shared("costs", self.problem, self._dense)
+        return self.shared("costs", self.problem, self._dense)
 
     def _dense(self) -> np.ndarray:
         self.need_costs("This model")
         costs = self.problem._costs
         if isinstance(costs, SparseCosts):
-            costs = costs._block(np.arange(costs.shape[1]))
+            costs = lists_of(costs).block(np.arange(costs.shape[1]))
         assert costs is not None
         if len(self.rows) == len(costs):
             return costs
@@ -210,7 +278,7 @@ class Task:
             self._require_matrix()
             return np.require(self.costs.T, float, ["C", "W"])
 
-        return self._shared("by site", self.problem, transpose)
+        return self.shared("by site", self.problem, transpose)
 
     @property
     def small(self) -> bool:
@@ -237,7 +305,7 @@ class Task:
             finite = np.minimum(radius, np.finfo(float).max)
             return sparse.csr_array(self.costs <= finite[:, None]).astype(np.float32)
 
-        return self._shared("within", radius, build)
+        return self.shared("within", radius, build)
 
     @cached_property
     def pull(self) -> np.ndarray | None:
@@ -253,7 +321,8 @@ class Task:
         """The fewest and the most sites that a plan can have open, existing ones included."""
         old = int(self.existing.sum())
         lost = min(old, self.relocate.count) if self.relocate and not self.relocate.replace else 0
-        return old + self.low - lost, min(old + self.high, int(self.allowed.sum()))
+        surely = lost if self.relocate and self.relocate.exactly else 0
+        return old + self.low - lost, min(old + self.high - surely, int(self.allowed.sum()))
 
     @property
     def counted(self) -> tuple[np.ndarray, int]:
@@ -268,8 +337,8 @@ class Task:
         count = (trial.open & mask).sum(axis=-1) - offset
         violation = np.maximum(self.low - count, 0) + np.maximum(count - self.high, 0.0)
         violation = violation + (trial.open & self.rivals).sum(axis=-1)
-        if self.owes_service and not self._all_routed:
-            violation = violation + np.isinf(trial.cost).sum(axis=-1)
+        if self.owes_service and (self.split or not self.all_routed):
+            violation = violation + np.isinf(trial._longest).sum(axis=-1)
         elif self.owes_service:
             unserved = trial.site < 0 if self.free else ~trial.open.any(axis=-1, keepdims=True)
             violation = violation + unserved.sum(axis=-1)
@@ -277,11 +346,11 @@ class Task:
             for rule in self.rules:
                 broken = each(rule, rule.violation, trial)
                 violation = violation + np.where(broken <= TOLERANCE, 0.0, broken)
-            value = self.objective._sign * each(self.objective, self.objective.value, trial)
+            value = self.sign * each(self.objective, self.objective.value, trial)
         return np.where(np.isnan(value), np.inf, value), np.fmin(violation, 1e12)
 
     @cached_property
-    def _all_routed(self) -> bool:
+    def all_routed(self) -> bool:
         costs = self.problem._costs
         return isinstance(costs, np.ndarray) and self.small and bool(costs.max() < np.inf)
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -17,12 +17,40 @@ if TYPE_CHECKING:
     from geoloc.model.task import Task
 
 
+_ROUNDING = 1e-7  # a row that lacks less than this share of a site is served in full
+
+
+class Flows(NamedTuple):
+    """A split allocation: the share of each row that goes to each site, in order of row.
+
+    A row's shares add up to 1. Any part of it that is unserved goes to site -1.
+    """
+
+    row: np.ndarray
+    site: np.ndarray
+    share: np.ndarray
+
+    @classmethod
+    def of(cls, row: np.ndarray, site: np.ndarray, share: np.ndarray, rows: int) -> Flows:
+        """From the served shares of this many rows, in any order."""
+        served = np.bincount(row, share, rows)
+        short = np.flatnonzero(served < 1 - _ROUNDING)
+        share = share / np.where(served < 1 - _ROUNDING, 1.0, served)[row]
+        row, site = np.append(row, short), np.append(site, np.full(len(short), -1))
+        order = np.lexsort((site, row))
+        return cls(row[order], site[order], np.append(share, 1 - served[short])[order])
+
+
+# Who goes where, when the model chooses that: each row's one site (-1 for none), or flows.
+Allocation: TypeAlias = np.ndarray | Flows
+
+
 class Trial:
     """A plan being judged, as `Objective.value` and `Rule.violation` receive it.
 
     Arrays by site follow ``problem.sites``. Arrays by row hold only the demand that counts: rows
     with weight that some site can reach, at the positions `rows` of ``problem.demand``. Each is
-    worked out when first read.
+    worked out when first read. A row that is split has its main site, and its mean cost.
 
     Attributes
     ----------
@@ -32,10 +60,11 @@ class Trial:
 
     # Built-in objectives and rules are also given batches, with a leading axis of plans.
 
-    def __init__(self, task: Task, open: np.ndarray, site: np.ndarray | None = None) -> None:
+    def __init__(self, task: Task, open: np.ndarray, site: Allocation | None = None) -> None:
         self._task = task
         self.open = open
-        self._assigned = site
+        self._flows = site if isinstance(site, Flows) else None
+        self._assigned = _main_sites(site) if isinstance(site, Flows) else site
 
     @property
     def problem(self) -> Problem:
@@ -67,6 +96,11 @@ class Trial:
         """Each row's cost to `site`; inf where it has none."""
         if self._assigned is None:
             return self._nearest[1]
+        if self._flows is not None:
+            row, site, share = self._flows
+            served = np.bincount(row, share * (site >= 0))
+            spent = np.bincount(row, share * np.where(site >= 0, self._flow_cost, 0.0))
+            return np.divide(spent, served, out=np.full(len(spent), np.inf), where=served > 0)
         costs = self._task.costs[np.arange(len(self.weight)), self._assigned]
         return np.where(self._assigned >= 0, costs, np.float64(np.inf))
 
@@ -92,6 +126,9 @@ class Trial:
 
     def _load_of(self, amount: np.ndarray) -> np.ndarray:
         task, count = self._task, self.open.shape[-1]
+        if self._flows is not None:
+            row, site, share = self._flows
+            return np.bincount(site + 1, share * amount[row], count + 1)[1:]
         if task.gravity is None:
             site = np.atleast_2d(self.site)
             bins = site + 1 + (count + 1) * np.arange(len(site))[:, None]
@@ -106,11 +143,38 @@ class Trial:
         load[self.open] = amount @ self._shares
         return load
 
+    @cached_property
+    def _flow_cost(self) -> np.ndarray:
+        assert self._flows is not None
+        row, site, _ = self._flows
+        return np.where(site >= 0, self._task.costs[row, site], np.float64(np.inf))
+
+    @cached_property
+    def _longest(self) -> np.ndarray:
+        """Each row's longest trip; inf if any of it is unserved."""
+        if self._flows is None:
+            return self.cost
+        first = np.searchsorted(self._flows.row, np.arange(len(self.weight)))
+        return np.maximum.reduceat(self._flow_cost, first)
+
+    def _mean(self, function: Callable[[np.ndarray, Any], np.ndarray]) -> np.ndarray:
+        """Each row's mean, over its trips, of a function of their costs and rows."""
+        reads, rows = getattr(function, "reads", "served"), np.arange(len(self.weight))
+        if reads == "nearest":
+            return function(self._nearest[1], rows)
+        if self._flows is None:
+            return function(self.expected_cost if reads == "expected" else self.cost, rows)
+        row, _, share = self._flows
+        return np.bincount(row, share * function(self._flow_cost, row))
+
     def _reached(self, radius: np.ndarray, times: int, assigned: bool) -> np.ndarray:
-        """Rows with `times` open sites within the radius; if `assigned`, their own among them."""
-        cost = self.cost if assigned else self._nearest[1]
-        reached = (cost <= radius) & np.isfinite(cost)
-        return reached if times == 1 else reached & (self._count_within(radius) >= times)
+        """The share of each row with `times` open sites in the radius; if `assigned`, its own."""
+
+        def inside(cost: np.ndarray, row: Any) -> np.ndarray:
+            return (cost <= radius[row]) & np.isfinite(cost)
+
+        reached = self._mean(inside) if assigned else inside(self._nearest[1], slice(None))
+        return reached if times == 1 else reached * (self._count_within(radius) >= times)
 
     def _count_within(self, radius: np.ndarray) -> np.ndarray:
         return (self._task.within(radius) @ self.open.T.astype(np.float32)).T
@@ -163,6 +227,12 @@ class Trial:
         assert self._task.gravity is not None
         log_pull = self._task.gravity._log_pull(self.problem, np.flatnonzero(self.open))
         return shares(log_pull[self.rows])
+
+
+def _main_sites(flows: Flows) -> np.ndarray:
+    """The site with the largest share of each row, ties to the first; -1 if it has none."""
+    order = np.lexsort((-flows.share * (flows.site >= 0), flows.row))
+    return flows.site[order[np.diff(flows.row, prepend=-1) > 0]]
 
 
 def each(part: Part, method: Callable[[Trial], Any], trial: Trial) -> Any:

@@ -6,19 +6,17 @@ from dataclasses import replace
 from geoloc.model import Attendance, Expense, KolmPollak, Relocate, Rule, TotalCost
 from geoloc.model.base import NoLinearForm
 from geoloc.model.milp.formulation import TooLarge
-from geoloc.model.objectives.sites import SiteObjective
+from geoloc.model.structure import LogSum, Norm, Sum
 from geoloc.model.task import Task
-from geoloc.solvers.capacitated import solve_capacitated
-from geoloc.solvers.constrained import branch_and_bound, form_of
 from geoloc.solvers.core.highs import run_highs
-from geoloc.solvers.core.incumbent import Incumbent
+from geoloc.solvers.core.incumbent import TaskIncumbent
 from geoloc.solvers.core.outcome import Impossible, Outcome, Settings
-from geoloc.solvers.covering import solve_cover
+from geoloc.solvers.covering import is_covering, solve_coverage
 from geoloc.solvers.general.bisection import bisect
 from geoloc.solvers.general.enumeration import enumerate_plans, enumeration_work
 from geoloc.solvers.general.milp import Backend, Milp, memory_room
-from geoloc.solvers.heuristics.local_search import BRIEF, QUICK, local_search
-from geoloc.solvers.pmedian import solve_median
+from geoloc.solvers.heuristics.local_search import QUICK, local_search
+from geoloc.solvers.pmedian import solve_pmedian
 
 # What a second of the time limit is taken to buy. These steer the choice, never the answer.
 _CELLS_PER_SECOND = 2.5e7
@@ -35,22 +33,20 @@ def by_auto(task: Task, settings: Settings) -> Outcome:
     if (outcome := _fast_path(task, settings)) is not None:
         return outcome
     work = enumeration_work(task)
-    blended = len(list(task.objective._parts())) > 1  # whose MILP proves slowly
+    blended = isinstance(task.structure.objective, Norm)  # whose MILP proves slowly
     if work <= (2e7 if blended else 1e6):
         return enumerate_plans(task, settings)
-    best = Incumbent(task, settings)
-    best.take(Outcome(None, task.objective._evident_bound(task), ""))
+    best = TaskIncumbent(task, settings)
+    best.prove(task.evident_bound())
     if (relaxed := _relaxation(best)) is not None and best.proven:
         return best.outcome(relaxed)
     best.take(local_search(task, best.starting(0.5), QUICK))
     if best.proven and not task.free:
         return best.outcome("local search")
-    if _by_branching(best):
-        return best.outcome("branch and bound")
 
     seconds = min(settings.deadline.seconds, 3600)
     weak = task.gravity is not None or (task.detours and not task.free)
-    affordable = task.objective._provable and work <= seconds * _CELLS_PER_SECOND
+    affordable = task.provable and work <= seconds * _CELLS_PER_SECOND
     rate = _NONZEROS_PER_SECOND_WEAK if weak else _NONZEROS_PER_SECOND
     room = min(memory_room(), max(rate * seconds, _SMALL_NONZEROS))
     milp = None if weak and affordable else _promising_milp(best, room, seconds)
@@ -61,7 +57,7 @@ def by_auto(task: Task, settings: Settings) -> Outcome:
         _search(best, 1.0 if milp is None else 0.3)
     if milp is None or best.proven:
         return best.outcome("local search")
-    levels = task.objective._levels(task)
+    levels = task.levels()
     before = best.value, best.bound
     with suppress(TooLarge, TimeoutError):
         if levels is None:
@@ -75,7 +71,7 @@ def by_auto(task: Task, settings: Settings) -> Outcome:
 def by_milp(
     task: Task, settings: Settings, run: Backend = run_highs, name: str = "HiGHS"
 ) -> Outcome:
-    best = Incumbent(task, settings)
+    best = TaskIncumbent(task, settings)
     best.take(local_search(task, best.starting(0.3), QUICK))
     with suppress(TimeoutError):
         milp = Milp(best, memory_room(), lazy=run is run_highs)
@@ -90,32 +86,22 @@ def by_search(task: Task, settings: Settings) -> Outcome:
     settings = replace(settings, prove=False)
     if (outcome := _fast_path(task, settings)) is not None:
         return outcome
-    best = Incumbent(task, settings)
+    best = TaskIncumbent(task, settings)
     _search(best, 1.0)
     return best.outcome("local search")
 
 
 def _fast_path(task: Task, settings: Settings) -> Outcome | None:
-    for solver in (solve_median, solve_cover, solve_capacitated):
-        if (outcome := solver(task, settings)) is not None:
-            return outcome
+    own = task.structure
+    if task.matrix is None or (task.gravity and "expected" in own.reads):
+        return None
+    if not task.relocate and is_covering(task):
+        return solve_coverage(task, settings)
+    loss = own.objective
+    if isinstance(loss, LogSum) or (isinstance(loss, Sum) and loss.trips is not None):
+        if not task.relocate and own.rules <= {"radius"}:
+            return solve_pmedian(task, settings)
     return None
-
-
-def _by_branching(best: Incumbent) -> bool:
-    """Branch and bound, where a MILP would need a variable for each of too many trips."""
-    task = best.task
-    # Covering needs no such variables, and there the MILP's cuts do better.
-    priced = any(isinstance(part, _PRICED) for part in task.parts)
-    priced = priced and not isinstance(task.objective, SiteObjective)
-    if not priced or len(task.rows) * task.allowed.sum() <= _PAIRS_BEFORE_BRANCHING:
-        return False
-    if best.open is None:
-        best.take(local_search(task, best.starting(0.2), BRIEF))
-    if (form := form_of(best)) is None:
-        return False
-    branch_and_bound(best, form)
-    return True
 
 
 def _plain_rules(task: Task) -> list[Rule]:
@@ -124,7 +110,7 @@ def _plain_rules(task: Task) -> list[Rule]:
     return [rule for rule in task.rules if id(rule) not in others]
 
 
-def _relaxation(best: Incumbent) -> str | None:
+def _relaxation(best: TaskIncumbent) -> str | None:
     """Solve without the harder rules, for a bound, a start, and the answer if it obeys them."""
     task, rules = best.task, _plain_rules(best.task)
     if len(rules) == len(task.rules):
@@ -138,7 +124,7 @@ def _relaxation(best: Incumbent) -> str | None:
     return outcome.method
 
 
-def _search(best: Incumbent, share: float) -> None:
+def _search(best: TaskIncumbent, share: float) -> None:
     """A thorough search. The plan with the least travel is a good start for most objectives."""
     task, settings = best.task, best.starting(share)
     if task.uses_costs and task.low == task.high and task.gravity is None:
@@ -150,15 +136,14 @@ def _search(best: Incumbent, share: float) -> None:
     best.take(local_search(task, settings, goal=best.goal))
 
 
-def _promising_milp(best: Incumbent, room: float, seconds: float) -> Milp | None:
+def _promising_milp(best: TaskIncumbent, room: float, seconds: float) -> Milp | None:
     try:
         milp = Milp(best, room)
     except (NoLinearForm, TooLarge, TimeoutError):
         return None
-    flows = vars(milp.model).get("_flows") if best.task.gravity is not None else None
-    return None if flows and len(flows.row) > seconds * _GRAVITY_PAIRS_PER_SECOND else milp
+    return None if milp.model.gravity_pairs > seconds * _GRAVITY_PAIRS_PER_SECOND else milp
 
 
 def _large(milp: Milp, nonzeros: float = _SMALL_NONZEROS) -> bool:
     """Whether a thorough search is worth its time, as a start."""
-    return milp.model._nonzeros > nonzeros or milp.model._lazy_cost
+    return milp.model.nonzeros > nonzeros or milp.model.has_benders_cuts

@@ -11,6 +11,7 @@ from geoloc._clock import Deadline
 from geoloc.errors import Infeasible, InputError, some
 from geoloc.model import Bound, Budget, MaxCost, Objective, Relocate, Rule, SiteCount, SiteSum
 from geoloc.model.rules.service import Within, rounded_up
+from geoloc.model.structure import Loss, Sum
 from geoloc.model.task import Task
 from geoloc.model.trial import Trial
 from geoloc.solvers.core.outcome import Impossible, Settings
@@ -22,21 +23,17 @@ _MOST_SECONDS = 20
 class _AnyPlan(SiteCount):
     """An objective that is met by the first plan found."""
 
-    def value(self, trial: Trial) -> Any:
-        return 0.0 * super().value(trial)
-
-    def linear(self, model: Any) -> Any:
-        return 0.0 * super().linear(model)
+    def structure(self, task: Task) -> Loss:
+        return Sum()
 
 
 def check(task: Task) -> None:
     """Raise `Infeasible` where a quick look proves it."""
-    for rule in task.rules:
-        if (reason := rule._impossible(task)) is not None:
-            raise Infeasible(reason)
+    if (reason := task.impossible()) is not None:
+        raise Infeasible(reason)
     if task.owes_service and not task.open_range[1]:
         raise Infeasible("Nobody can be served: p is 0 and there is no existing site. Raise p.")
-    if task.owes_service and not task.allowed.all() and not task._all_routed:
+    if task.owes_service and not task.allowed.all() and not task.all_routed:
         lost = np.isinf(Trial(task, task.allowed).cost)
         if lost.any():
             raise Infeasible(
@@ -94,7 +91,7 @@ class _Probe:
         outcome = by_auto(task, replace(settings, deadline=settings.deadline.part(0.4), gap=0))
         if outcome.open is None:
             return None
-        return float(objective._sign * task.judge(Trial(task, outcome.open, outcome.site))[0])
+        return float(task.sign * task.judge(Trial(task, outcome.open, outcome.site))[0])
 
     def impossible(self, rules: Sequence[Rule], p: Any) -> bool:
         try:
@@ -137,9 +134,13 @@ class _Probe:
 
     def enough_slack(self, rule: Rule, rules: Sequence[Rule]) -> str | None:
         task, rest = self.task, [other for other in rules if other is not rule]
-        if isinstance(rule, Within) and rule._simple and isinstance(rule.radius, int | float):
+        if (
+            isinstance(rule, Within)
+            and rule.share == rule.times == 1
+            and isinstance(rule.radius, int | float)
+        ):
             if (radius := self._least(MaxCost(), rest, task.p)) is not None:
-                return f"a radius of {rounded_up(radius)} {task.problem._unit}".rstrip()
+                return f"a radius of {rounded_up(radius)} {task.unit}".rstrip()
         elif isinstance(rule, Budget):
             if (spent := self._least(SiteSum(rule.column, sense="min"), rest, task.p)) is not None:
                 return f"a budget of {spent:,.10g}"

@@ -7,16 +7,15 @@ from typing import Any
 import numpy as np
 
 from geoloc._clock import Deadline
-from geoloc.costs import SparseCosts
-from geoloc.errors import Infeasible, InputError, NoPlanFound, suggest
-from geoloc.model import Bound, Coverage, Gravity, Objective, Plan, Problem, Rule, Within
-from geoloc.model.accounts import account
+from geoloc.errors import Infeasible, InputError, suggest
+from geoloc.model import Bound, Gravity, Objective, Plan, Problem, Rule
+from geoloc.model.base import Answer, resolve
 from geoloc.model.task import Count, Task
-from geoloc.model.trial import Trial
 from geoloc.model.values import number, site_mask, whole
 from geoloc.solvers import explain
-from geoloc.solvers.core.outcome import Impossible, Method, Outcome, Settings, relative_gap
+from geoloc.solvers.core.outcome import Impossible, Method, Outcome, Settings, runner
 from geoloc.solvers.dispatch import by_auto, by_milp, by_search
+from geoloc.solvers.planning import answer_of, plan_of
 
 _METHODS = {"auto": by_auto, "milp": by_milp, "search": by_search}
 _STARTS_KEPT = 12
@@ -33,9 +32,21 @@ class Session:
             # A bounded objective may need a solve of its own, which cannot obey that bound yet.
             unbounded = [rule for rule in task.rules if not isinstance(rule, Bound)]
             solver = Session(task.varied(task.objective, unbounded), settings, method)
-            self.task = task.varied(task.objective, [r._resolved(solver) for r in task.rules])
+            self.task = task.varied(task.objective, [resolve(r, solver) for r in task.rules])
 
-    def solve(
+    @property
+    def late(self) -> bool:
+        return self.settings.deadline.passed
+
+    def solve(self, objective: Objective, **options: Any) -> Plan:
+        """The plan for an objective. The options are those of `_solve`."""
+        return plan_of(*self._solve(objective, **options))
+
+    def answer(self, objective: Objective, **options: Any) -> Answer:
+        """The same, without the tables of a plan."""
+        return answer_of(*self._solve(objective, **options))
+
+    def _solve(
         self,
         objective: Objective,
         *,
@@ -44,7 +55,7 @@ class Session:
         gap: float | None = None,
         why: bool = True,
         starts: Iterable[np.ndarray] = (),
-    ) -> Plan:
+    ) -> tuple[Task, Outcome, float, Deadline]:
         """Solve within a share of the time that is left.
 
         `why` spends time on explaining a failure. `starts` are masks of open sites.
@@ -57,16 +68,14 @@ class Session:
             gap=settings.gap if gap is None else gap,
             starts=(*settings.starts, *starts, *self._found[-_STARTS_KEPT:]),
         )
-        run = self.method._run if isinstance(self.method, Method) else _METHODS[self.method]
+        run = runner(self.method) if isinstance(self.method, Method) else _METHODS[self.method]
         try:
             outcome = run(task, settings)
         except Impossible:
             reason = explain.conflict(task, settings) if why else "No plan obeys these rules."
             raise Infeasible(reason) from None
-        plan = plan_of(task, outcome, settings.gap, began)
-        assert outcome.open is not None
-        self._found.append(outcome.open)
-        return plan
+        self._found += [] if outcome.open is None else [outcome.open]
+        return task, outcome, settings.gap, began
 
     def plan(self, objective: Objective, outcome: Outcome) -> Plan:
         """The plan of an outcome that was found elsewhere, judged by this objective."""
@@ -80,8 +89,8 @@ class Session:
             task.varied(objective, (*task.rules, *rules))  # refuses what has no meaning, at once
         outer, self.settings = self.settings, settings
         try:
-            objective = objective._resolved(self)
-            rules = [rule._resolved(self) for rule in rules]
+            objective = resolve(objective, self)
+            rules = [resolve(rule, self) for rule in rules]
         finally:
             self.settings = outer
         if objective is not task.objective or rules:
@@ -128,63 +137,3 @@ def _starts(task: Task, start: Any) -> tuple[np.ndarray, ...]:
     if all(isinstance(plan, Plan) for plan in given):
         return tuple(sites.index.isin(plan.sites.index) for plan in given)
     return (site_mask(sites, start if isinstance(start, str) else given, "start") | task.existing,)
-
-
-def plan_of(task: Task, outcome: Outcome, gap: float, began: Deadline) -> Plan:
-    """Check a solver's answer against the rules, and work out every figure from its sites."""
-    trial = None if outcome.open is None else Trial(task, outcome.open, outcome.site)
-    if trial is None or (judged := task.judge(trial))[1]:
-        raise NoPlanFound(
-            f"No plan that obeys every rule was found in {began.elapsed:.1f} s, by "
-            f"{outcome.method}, though one may exist. Raise time_limit, loosen a rule, or use "
-            "method='auto', which can prove that there is none."
-        )
-    objective, sign = task.objective, task.objective._sign
-    value, bound, reached = float(sign * judged[0]) + 0.0, outcome.bound, None
-    if bound is not None and objective._provable and np.isfinite(bound):
-        reached = relative_gap(value, bound)
-        if not reached or sign * bound > sign * value:
-            # Rounding can put a bound a hair past the value. Further past, it proves nothing.
-            bound, reached = (value, 0.0) if reached <= 1e-6 else (None, None)
-    fields, proven = account(task, trial), reached is not None and reached <= gap
-    if not proven:
-        fields["warnings"] += _beyond_lists(task, trial)
-    return Plan(
-        **fields,
-        objective=objective.name,
-        sense=objective.sense,
-        description=task.describe(),
-        value=value,
-        bound=None if reached is None or bound is None else float(bound),
-        gap=None if reached is None else float(reached),
-        status="optimal" if proven else "feasible",
-        method=outcome.method,
-        details=_settings_shown(task) | objective._details(trial),
-        history=outcome.history,
-        seconds=began.elapsed,
-    )
-
-
-def _beyond_lists(task: Task, trial: Trial) -> tuple[str, ...]:
-    """A warning if truncated costs are a likely reason for the gap."""
-    costs = task.problem._costs
-    if not isinstance(costs, SparseCosts):
-        return ()
-    beyond = np.isfinite(trial.cost) & (trial.cost > costs._floor[task.rows])
-    if (share := task.weight @ beyond / task.weight.sum()) < 0.01:
-        return ()
-    return (
-        f"{share:.0%} of the weight travels further than the costs that were kept. The plan's "
-        "figures are exact, but a larger `nearest` or `cutoff` may give a better plan or bound.",
-    )
-
-
-def _settings_shown(task: Task) -> dict[str, Any]:
-    """What the report needs to word its answer."""
-    radii = [part.radius for part in task.parts if isinstance(part, Coverage | Within)]
-    shown = {
-        "weight": task.problem._weight_name,
-        "straight": task.problem._straight or None,
-        "radius": next((radius for radius in radii if isinstance(radius, int | float)), None),
-    }
-    return {name: value for name, value in shown.items() if value is not None}

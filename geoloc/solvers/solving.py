@@ -11,7 +11,6 @@ from geoloc._progress import ticking
 from geoloc.errors import Infeasible, InputError, NoPlanFound, some, warn
 from geoloc.model import (
     Forbid,
-    Formulation,
     Gravity,
     Objective,
     Plan,
@@ -22,13 +21,14 @@ from geoloc.model import (
     TotalCost,
     Trial,
 )
-from geoloc.model.base import TOLERANCE
 from geoloc.model.rules.sites import SiteRule
+from geoloc.model.structure import TOLERANCE, Limit, SiteRows
 from geoloc.model.task import Count, Task
 from geoloc.model.values import site_mask, whole
 from geoloc.solvers.core.outcome import Impossible, Method, Outcome
 from geoloc.solvers.dispatch import by_auto
-from geoloc.solvers.session import open_session, plan_of
+from geoloc.solvers.planning import plan_of
+from geoloc.solvers.session import open_session
 
 
 def solve(
@@ -194,18 +194,11 @@ class _Unlike(SiteRule):
     def __repr__(self) -> str:
         return f"unlike plan {self.rank}"
 
-    def _shortfall(self, plan: Any) -> Any:
-        task, before = plan._task, np.zeros(len(plan._task.always))
-        before[list(self.opened)] = 1
-        changes = plan.open @ (1 - 2 * before) + before.sum()
+    def structure(self, task: Task) -> Limit:
+        changes = np.ones((1, len(task.always)))
+        changes[0, list(self.opened)] = -1
         fewest, most = task.open_range  # with a fixed count, one site in means one site out
-        return self.sites * (2 if fewest == most else 1) - changes
-
-    def violation(self, trial: Trial) -> Any:
-        return np.maximum(self._shortfall(trial), 0)
-
-    def rows(self, model: Formulation) -> None:
-        model.add(self._shortfall(model) <= 0)
+        return SiteRows(changes, low=self.sites * (2 if fewest == most else 1) - len(self.opened))
 
 
 def next_best(
@@ -251,7 +244,7 @@ def next_best(
             opened = problem.sites.index.get_indexer(plans[-1].sites.index)
             unlike.append(_Unlike(rank, differ, tuple(opened.tolist())))
     announced(plans[0])
-    return sorted(plans, key=lambda plan: objective._sign * plan.value)
+    return sorted(plans, key=lambda plan: session.task.sign * plan.value)
 
 
 def announced(plan: Plan) -> Plan:

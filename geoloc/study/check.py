@@ -160,7 +160,7 @@ def _model(work: Workspace, attempt: Attempt) -> None:
     if (task := attempt(blaming("model")(_unchecked), problem, question)) is None:
         return
     for part in task.parts:
-        attempt(blaming("model")(part._check), task)
+        attempt(blaming("model")(task.check), part)
     passed = [
         attempt(check) is not None for check in preflight.fit_checks(work.study, problem, question)
     ]

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from geoloc.errors import InputError
-from geoloc.model import Forbid, MarketShare, Objective, Problem, Require, Rule
+from geoloc.model import Forbid, MarketShare, Objective, Problem, Require, Rule, base
 from geoloc.study import edits, schema
 from geoloc.study.catalogue import build, compromise
 from geoloc.study.wording import all_of
@@ -123,7 +123,7 @@ def _competition(study: schema.Study, question: Question) -> list[str]:
     """Only `MarketShare` tells a competitor's site from one of ours."""
     faults = []
     for table, objectives in ({"model": [question.objective]} | question.goals).items():
-        parts = [part for one in (*objectives, *question.rules) for part in one._parts()]
+        parts = [part for one in (*objectives, *question.rules) for part in base.parts_of(one)]
         named = [part.competitors for part in parts if isinstance(part, MarketShare)]
         if study.competitors is not None and schema.COMPETITOR not in named:
             faults.append(

@@ -10,6 +10,7 @@ import pandas as pd
 from geoloc._cluster import map_pieces
 from geoloc.errors import InputError, NoPlanFound
 from geoloc.model import Objective, Plan, Problem
+from geoloc.model.base import sign_of
 from geoloc.model.values import number, whole
 from geoloc.solvers.core.outcome import Method
 from geoloc.solvers.session import open_session
@@ -107,7 +108,7 @@ def compare(
     first = replace(session.settings, deadline=session.settings.deadline.part(0.8))
     task = session.resolved(objective, (), first)
     objective, options = task.objective, options | {"rules": task.rules}
-    shared, sign = (problem, objective, options), objective._sign
+    shared, sign = (problem, objective, options), sign_of(objective)
     reference = (
         None if given is not None else _run((*shared[:2], options | {"gap": 0}), ("auto", 0))
     )

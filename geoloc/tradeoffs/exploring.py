@@ -13,7 +13,8 @@ from geoloc.model import Bound, Compromise, Objective, Plan, Problem, Trial
 from geoloc.model.objectives.blend import Goals, checked_goals, labels_of
 from geoloc.model.payoff import Finder, Point, losses_of
 from geoloc.solvers.core.outcome import Outcome
-from geoloc.solvers.session import Session, open_session, plan_of
+from geoloc.solvers.planning import plan_of
+from geoloc.solvers.session import Session, open_session
 from geoloc.tradeoffs.dominance import non_dominated
 from geoloc.tradeoffs.listing import list_plans, worth_listing
 
@@ -40,7 +41,7 @@ class Explorer(Finder):
     def __init__(self, problem: Problem, objectives: Objectives, options: dict[str, Any]) -> None:
         asked = goals_of(objectives)
         self.session = open_session(problem, asked, **{"gap": 0.0, **options})
-        self.asked, settings = asked._goals, self.session.settings
+        self.asked, settings = asked.goals, self.session.settings
         self.description = self.session.task.describe()
         first = replace(settings, deadline=settings.deadline.part(0.5))
         goals = self.session.resolved(asked, (), first).objective
@@ -78,8 +79,8 @@ class Explorer(Finder):
 
         `alone` says instead whether it is proven the best for that objective, whatever the others.
         """
-        goals = self.goals._goals
-        values = self.goals._losses(Trial(self.task, point.open, point.site)) * self.goals._signs
+        goals = self.goals.goals
+        values = self.goals.losses(Trial(self.task, point.open, point.site)) * self.goals.signs
         bounds = [Bound(goals[k], float(values[k]) + 0.0) for k in range(self.size) if k != goal]
         task = self.task.varied(goals[goal], [*self.task.rules, *bounds * (alone is None)])
         # Within a looser gap, a solve proves too little to give the value as a bound.
@@ -90,15 +91,15 @@ class Explorer(Finder):
 
     def values(self, losses: np.ndarray) -> pd.Series:
         """Losses as values in each objective's own sense."""
-        return pd.Series(losses * self.goals._signs + 0.0, list(self.goals.labels))
+        return pd.Series(losses * self.goals.signs + 0.0, list(self.goals.labels))
 
     def table(self, points: Sequence[Point]) -> pd.DataFrame:
-        values = losses_of(points) * self.goals._signs + 0.0
+        values = losses_of(points) * self.goals.signs + 0.0
         return pd.DataFrame(values, columns=list(self.goals.labels)).rename_axis("plan")
 
     @property
     def senses(self) -> dict[str, str]:
-        return dict(zip(self.goals.labels, (g.sense for g in self.goals._goals), strict=True))
+        return dict(zip(self.goals.labels, (g.sense for g in self.goals.goals), strict=True))
 
     def doubts(self, points: Sequence[Point]) -> list[str]:
         """Say which plans rest on a search, and why."""

@@ -10,7 +10,7 @@ from geoloc.model import Objective, Trial
 from geoloc.model.objectives.blend import Goals
 from geoloc.model.payoff import Point
 from geoloc.model.task import Task
-from geoloc.solvers.general.enumeration import _batches, _sizes, enumeration_work
+from geoloc.solvers.general.enumeration import batches, enumeration_work, sizes
 from geoloc.solvers.heuristics.evaluator import cells_per_plan
 from geoloc.tradeoffs.dominance import non_dominated
 
@@ -27,7 +27,7 @@ def worth_listing(task: Task, goals: Goals, seconds: float) -> bool:
         plans, limit = _allocations(task), _FEW_ALLOCATIONS
     else:
         weak = task.gravity is not None or task.detours  # such MILPs prove slowly
-        unwritten = any(type(goal).linear is Objective.linear for goal in goals._goals)
+        unwritten = any(type(goal).linear is Objective.linear for goal in goals.goals)
         plans, limit = enumeration_work(task) / cells, np.inf if weak or unwritten else _FEW_PLANS
     return plans <= limit and plans * cells <= min(seconds, 600) * _CELLS_PER_SECOND
 
@@ -35,9 +35,9 @@ def worth_listing(task: Task, goals: Goals, seconds: float) -> bool:
 def _allocations(task: Task) -> float:
     """How many ways there are to choose sites and give each row one of them."""
     movable, fixed = int((task.allowed & ~task.always).sum()), int(task.always.sum())
-    if not task.owes_service or len(task.rows) > 20 or movable > 100:
+    if task.split or not task.owes_service or len(task.rows) > 20 or movable > 100:
         return np.inf
-    return sum(comb(movable, k) * (k + fixed) ** len(task.rows) for k in _sizes(task))
+    return sum(comb(movable, k) * (k + fixed) ** len(task.rows) for k in sizes(task))
 
 
 def list_plans(task: Task, goals: Goals, deadline: Deadline) -> tuple[list[Point], bool]:
@@ -49,7 +49,7 @@ def list_plans(task: Task, goals: Goals, deadline: Deadline) -> tuple[list[Point
             finished = False
             break
         with np.errstate(invalid="ignore", over="ignore"):  # unserved rows have infinite costs
-            losses = goals._losses(trial)
+            losses = goals.losses(trial)
         sound = (task.judge(trial)[1] == 0) & np.isfinite(losses).all(axis=1)
         arrays = (losses, trial.open, trial.site) if task.free else (losses, trial.open)
         pile.append(tuple(array[sound] for array in arrays))
@@ -68,7 +68,7 @@ def list_plans(task: Task, goals: Goals, deadline: Deadline) -> tuple[list[Point
 
 def _trials(task: Task) -> Iterator[Trial]:
     batch, rows = max(1, _BATCH_CELLS // cells_per_plan(task)), np.arange(len(task.rows))
-    for masks in _batches(task, batch):
+    for masks in batches(task, batch):
         if not task.free:
             yield Trial(task, masks)
             continue

@@ -25,7 +25,7 @@ def epsilon_constraint(explorer: Explorer, anchors: Anchors, count: int) -> bool
     Each probe bounds one objective by ε, optimises the other, and then breaks ties by the first,
     which is the augmented ε-constraint method with no small factor to choose.
     """
-    held = 0 if type(explorer.goals._goals[0]) in (MaxCost, SiteCount) else 1
+    held = 0 if type(explorer.goals.goals[0]) in (MaxCost, SiteCount) else 1
     step, sure = resolution(anchors)[held], all(row.proven for row in anchors.rows)
     tried: dict[float, bool] = {}  # each ε, and whether it gave a new point
     for _ in range(_PROBES_PER_PLAN * count):
@@ -87,7 +87,8 @@ def nearest(
     explorer: Explorer, anchors: Anchors, weights: np.ndarray, limits: np.ndarray, share: float
 ) -> Point:
     """The plan within the limits that is nearest to utopia, by augmented Tchebycheff distance."""
-    aim = Tchebycheff(explorer.goals._goals, *map(tuple, (weights, anchors.ideal, anchors.span)))
+    scales = weights, anchors.ideal, anchors.span, explorer.least
+    aim = Tchebycheff(explorer.goals.goals, *map(tuple, scales))
     point = explorer.best(aim, limits, share)
     if not explorer.listed:
         explorer.points.append(point)

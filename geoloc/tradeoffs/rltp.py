@@ -169,7 +169,7 @@ class RLTP(PlanSet):
         for label, level in levels.items():
             k = self._goal_number(label)
             blank = level is None or (isinstance(level, float) and np.isnan(level))
-            limits[k] = np.inf if blank else goals._signs[k] * number(level, f"The {label} level")
+            limits[k] = np.inf if blank else goals.signs[k] * number(level, f"The {label} level")
         return self._advance(limits, ())
 
     def back(self) -> Self:
@@ -316,7 +316,7 @@ def reservation_levels(preferred: np.ndarray, shown: np.ndarray, reduction: floa
 
 def _unmet(explorer: Explorer, anchors: Anchors, levels: np.ndarray, proven: bool) -> str:
     """Which levels are at fault, and the nearest that a known plan comes."""
-    labels, signs = explorer.goals.labels, explorer.goals._signs
+    labels, signs = explorer.goals.labels, explorer.goals.signs
 
     def worded(losses: np.ndarray, which: np.ndarray, relation: bool) -> str:
         links = [{1: " ≤ ", -1: " ≥ "}[sign] if relation else " = " for sign in signs]

@@ -102,7 +102,7 @@ def _state(path: Path, content: dict[str, Any], explorer: Explorer) -> State:
         return tuple(_point(path, explorer, one) for one in saved)
 
     def levels(saved: list[float | None]) -> np.ndarray:
-        losses = np.array(saved, float) * explorer.goals._signs
+        losses = np.array(saved, float) * explorer.goals.signs
         return np.where(np.isnan(losses), np.inf, losses)
 
     anchors = Anchors(points(content["payoff"]), tuple(map(bool, content["ideals_proven"])))
@@ -137,10 +137,14 @@ def _content(path: Path) -> dict[str, Any]:
 
 def _model(explorer: Explorer) -> dict[str, Any]:
     task = explorer.task
-    problem, costs = task.problem, task.problem._costs
+    problem, costs = task.problem, task.matrix
     ids = json.dumps([list(map(str, side.index)) for side in (problem.demand, problem.sites)])
     # Sums, not checksums: costs that are computed again elsewhere can differ in their last digits.
-    totals = [problem._weight.sum(), np.flatnonzero(task.always).sum(), task.allowed.sum()]
+    totals = [
+        problem.weight.to_numpy().sum(),
+        np.flatnonzero(task.always).sum(),
+        task.allowed.sum(),
+    ]
     if isinstance(costs, np.ndarray):
         totals.append(costs.sum(where=np.isfinite(costs), dtype=float))
     return {

@@ -20,6 +20,7 @@ from geoloc.model import (
     Rule,
     Within,
 )
+from geoloc.model.base import parts_of
 from geoloc.model.objectives.blend import shares_of
 from geoloc.model.task import Count
 from geoloc.model.values import number, site_mask, whole
@@ -68,7 +69,7 @@ def over_radius(base: Scenario, values: list[Any]) -> tuple[list[Scenario], Hash
 
 
 def _radii(parts: Iterable[Objective | Rule]) -> list[float]:
-    inner = [x for part in parts for x in part._parts() if isinstance(x, _HAS_RADIUS)]
+    inner = [x for part in parts for x in parts_of(part) if isinstance(x, _HAS_RADIUS)]
     return list(dict.fromkeys(x.radius for x in inner if isinstance(x.radius, int | float)))
 
 
@@ -91,13 +92,13 @@ def _including(values: list[Any], own: Any) -> list[Any]:
 
 
 def over_exclusions(base: Scenario, problem: Problem, values: list[Any]) -> list[Scenario]:
-    scenarios = {}
+    scenarios, existing = {}, problem.sites.index.isin(problem.existing)
     for value in values:
         listed = value if np.iterable(value) and not isinstance(value, str) else [value]
         mask = site_mask(problem.sites, listed, "The sites to exclude")
-        if (mask & problem._existing).any() and not any(r.name == "relocate" for r in base.rules):
+        if (mask & existing).any() and not any(r.name == "relocate" for r in base.rules):
             raise InputError(
-                f"Sites {some(problem.sites.index[mask & problem._existing])} exist already, so "
+                f"Sites {some(problem.sites.index[mask & existing])} exist already, so "
                 "they cannot be excluded. Name candidates, or add Relocate to let them close."
             )
         ids = problem.sites.index[mask].tolist()

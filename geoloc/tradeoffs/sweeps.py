@@ -12,6 +12,8 @@ import pandas as pd
 from geoloc._cluster import map_pieces
 from geoloc.errors import Infeasible, InputError, NoPlanFound, suggest
 from geoloc.model import Compromise, Objective, Plan, Problem
+from geoloc.model.base import resolve
+from geoloc.model.objectives.compromise import reweighted, weights_of
 from geoloc.model.task import Task
 from geoloc.model.values import whole
 from geoloc.solvers.session import open_session
@@ -98,12 +100,12 @@ def sweep(
         runner.run(others)
     elif over == "weights":
         assert isinstance(objective, Compromise)
-        weights = pd.Series(objective._weights, list(objective._labels))
+        weights = pd.Series(weights_of(objective))
         rows = draws(weights)
-        fixed = objective._resolved(open_session(problem, objective, **options))
+        fixed = resolve(objective, open_session(problem, objective, **options))
         base = replace(base, objective=fixed)
         runner.run(
-            make.over_weights(base, weights, rows, lambda w: {"objective": fixed._reweighted(w)})
+            make.over_weights(base, weights, rows, lambda w: {"objective": reweighted(fixed, w)})
         )
     else:
         change = partial(_rebuilt, surface, rebuild)

@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 import pytest
+from geoloc.solvers.constrained import branch_and_bound, form_of, tree
 from scipy.spatial.distance import cdist
 
 import geoloc as gl
 from geoloc.model.trial import Trial
-from geoloc.solvers.constrained import branch_and_bound, form_of, tree
 from geoloc.solvers.core.incumbent import Incumbent
 from geoloc.solvers.session import open_session
 

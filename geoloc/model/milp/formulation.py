@@ -58,7 +58,6 @@ class Formulation:
         self._nonzeros = 0
         self._lazy = lazy
         self._lazy_cost = False  # whether `cost` was made by cuts
-        self._excluded = False  # whether single plans were cut off
         # Each takes a solution, adds the cuts that it breaks, and says whether there were any.
         self._refiners: list[Callable[[np.ndarray], bool]] = []
         self._horizon: np.ndarray | None = None  # assignments beyond it are known to be of no use
@@ -172,9 +171,12 @@ class Formulation:
                 return own
         reached = self.variables(len(radius), high=1, integer=times > 1)
         self.add(times * reached <= self._count_within(radius))
-        if own is not None:
-            self.add(reached <= own)
-        return reached
+        if own is None:
+            return reached
+        both = self.variables(len(radius), high=1)
+        self.add(both <= reached)
+        self.add(both <= own)
+        return both
 
     def _finish(self) -> None:
         """Add the rules, the count and the duty to serve."""

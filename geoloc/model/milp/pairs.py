@@ -51,9 +51,9 @@ def nearest(model: Formulation) -> Pairs:
 
 
 def free(model: Formulation) -> Pairs:
-    """The model gives each row one open site."""
+    """The model gives each row one open site, or shares it between some."""
     row, site, cost = _usable(model, 5, ranked=False)
-    share = model.variables(len(row), high=1, integer=True)
+    share = model.variables(len(row), high=1, integer=not model._task.split)
     return _served(model, Pairs(row, site, cost, share, model._task.costs.shape))
 
 

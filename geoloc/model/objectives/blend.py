@@ -11,13 +11,15 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from geoloc.errors import InputError
-from geoloc.model.base import Objective, Part, Subsolver
+from geoloc.model.base import Objective, Part, Subsolver, loss_of
 from geoloc.model.milp.linear import Linear
+from geoloc.model.structure import Loss, Norm
 from geoloc.model.trial import Trial, each
 from geoloc.model.values import number
 
 if TYPE_CHECKING:
     from geoloc.model.milp.formulation import Formulation
+    from geoloc.model.task import Task
 
 # Scaled losses are small. In thousandths, a solver's absolute tolerances do not blur them.
 UNIT = 1e-3
@@ -63,6 +65,17 @@ class Goals(Blend):
     _goals: tuple[Objective, ...]
     labels: tuple[str, ...]
 
+    @property
+    def goals(self) -> tuple[Objective, ...]:
+        return self._goals
+
+    @property
+    def signs(self) -> np.ndarray:
+        return self._signs
+
+    def losses(self, trial: Trial) -> np.ndarray:
+        return self._losses(trial)
+
     def __repr__(self) -> str:
         return f"Goals({', '.join(map(repr, self._goals))})"
 
@@ -76,19 +89,35 @@ class Goals(Blend):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Tchebycheff(Blend):
-    """``max λ_k·(z_k − utopia) + ρ·Σ z_k``, where z is each loss scaled from `ideal` by `span`."""
+    """``max λ_k·(z_k − utopia) + ρ·Σ z_k``, where z is each loss scaled from `ideal` by `span`.
+
+    `least` holds what each loss is proven to be at least.
+    """
 
     _goals: tuple[Objective, ...]
     weights: Sequence[float]
     ideal: Sequence[float]
     span: Sequence[float]
+    least: Sequence[float]
 
     def _of(self, losses: np.ndarray) -> np.ndarray:
         scaled = (losses - self.ideal) / self.span
-        return ((scaled - UTOPIA) * self.weights).max(axis=-1) + _RHO * scaled.sum(axis=-1)
+        largest = ((scaled - UTOPIA) * self.weights).max(axis=-1, initial=0.0)
+        return largest + _RHO * scaled.sum(axis=-1)
+
+    def structure(self, task: Task) -> Loss:
+        weights, ideal, span = map(np.array, (self.weights, self.ideal, self.span))
+        return Norm(
+            [loss_of(goal, task) for goal in self._goals],
+            factor=weights / span,
+            offset=-weights * (ideal / span + UTOPIA),
+            linear=_RHO / span,
+            constant=-_RHO * (ideal / span).sum(),
+            least=self.least,
+        )
 
     def linear(self, model: Formulation) -> Linear:
-        largest = model.variables(low=-np.inf)
+        largest = model.variables()
         total = UNIT * largest
         for goal, weight, ideal, span in zip(
             self._goals, self.weights, self.ideal, self.span, strict=True

@@ -10,12 +10,11 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Self
 import numpy as np
 
 from geoloc.errors import InputError, warn
-from geoloc.model.additive import Additive
-from geoloc.model.base import Objective, Subsolver
+from geoloc.model.base import Objective, Subsolver, loss_of
 from geoloc.model.milp.linear import Linear
 from geoloc.model.objectives.blend import UNIT, Blend, Goals, checked_goals, labels_of, shares_of
-from geoloc.model.objectives.equity import KolmPollak
 from geoloc.model.payoff import Finder, losses_of
+from geoloc.model.structure import Loss, Norm
 from geoloc.model.trial import Trial
 
 if TYPE_CHECKING:
@@ -33,6 +32,7 @@ class _Scales(NamedTuple):
     worst: tuple[float | None, ...]
     divisor: tuple[float, ...]
     proven: tuple[bool, ...]
+    least: tuple[float, ...]
 
 
 @dataclass(frozen=True, repr=False)
@@ -41,7 +41,7 @@ class Compromise(Blend):
 
     ``δ_k = |z_k − z*_k| / |z*_k|``, where the ideal z* is each objective's best value alone, under
     the same count and rules. `solve` finds the ideals first, within its time limit. Unless all are
-    proven, the plan has no bound and is not called optimal.
+    proven, the plan is not called optimal, and its bound is against the ideals that it states.
 
     The plan's ``details["objectives"]`` gives each objective's weight, value, ideal, deviation δ
     and satisfaction: ``z/z*`` if it is maximised, else ``z*/z``.
@@ -100,10 +100,6 @@ class Compromise(Blend):
     def _weights(self) -> np.ndarray:
         return shares_of(dict(zip(self._labels, self.objectives.values(), strict=True)))
 
-    def _reweighted(self, weights: Iterable[float]) -> Self:
-        """With other weights. The ideals do not depend on them, so they are kept."""
-        return replace(self, objectives=dict(zip(self.objectives, weights, strict=True)))
-
     def _resolved(self, solver: Subsolver) -> Self:
         if self._scales is not None:
             return self
@@ -128,6 +124,7 @@ class Compromise(Blend):
             ),
             tuple(np.where(ranged, anchors.span, np.abs(anchors.ideal)).tolist()),
             tuple(proven.tolist()),
+            tuple(finder.least.tolist()),
         )
         return replace(self, _scales=scales)
 
@@ -171,20 +168,20 @@ class Compromise(Blend):
         model.add(weights * deviations <= largest)
         return UNIT * largest
 
-    def _additive(self, task: Task, level: float) -> Additive | None:
-        used = np.flatnonzero(self._weights)
-        if self.power != 1 or any(isinstance(self._goals[k], Blend | KolmPollak) for k in used):
-            return None
-        factors = self._weights / self._fixed.divisor
-        sums = [self._goals[k]._additive(task, level) for k in used]
-        terms = [(factors[k], one) for k, one in zip(used, sums, strict=True) if one is not None]
-        if len(terms) < len(used):
-            return None
-        return Additive(
-            lambda cost: np.asarray(sum(factor * one.trips(cost) for factor, one in terms)),
-            sum(factor * one.sites for factor, one in terms),
-            sum(factor * one.constant for factor, one in terms) - factors @ self._fixed.ideal,
+    def structure(self, task: Task) -> Loss:
+        used, scales = np.flatnonzero(self._weights), self._fixed
+        weights = np.sqrt(self._weights) if self.power == 2 else self._weights
+        factor = (weights / scales.divisor)[used]
+        return Norm(
+            [loss_of(self._goals[k], task) for k in used],
+            factor=factor,
+            offset=-factor * np.array(scales.ideal)[used],
+            power=self.power,
+            least=np.array(scales.least)[used],
         )
+
+    def _evident_bound(self, task: Task) -> float:
+        return 0.0
 
     def _details(self, trial: Trial) -> dict[str, Any]:
         losses, scales = self._losses(trial), self._fixed
@@ -204,6 +201,16 @@ class Compromise(Blend):
             }
         power = "inf" if self.power == np.inf else int(self.power)  # JSON has no infinity
         return {"power": power, "scale": self.scale, "objectives": objectives}
+
+
+def weights_of(compromise: Compromise) -> dict[str, float]:
+    """Each objective's share of the weight, by label."""
+    return dict(zip(compromise._labels, compromise._weights.tolist(), strict=True))
+
+
+def reweighted(compromise: Compromise, weights: Iterable[float]) -> Compromise:
+    """With other weights. The ideals do not depend on them, so they are kept."""
+    return replace(compromise, objectives=dict(zip(compromise.objectives, weights, strict=True)))
 
 
 def _satisfaction(value: float, ideal: float) -> float:

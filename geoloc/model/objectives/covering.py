@@ -9,12 +9,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from geoloc.errors import InputError
-from geoloc.model.additive import Additive
 from geoloc.model.gravity import Gravity, check_falloff, log_falloff
 from geoloc.model.milp.linear import Linear
 from geoloc.model.objectives.travel import CostObjective
 from geoloc.model.rules.service import Capacity
+from geoloc.model.structure import Loss, Share, Sum
 from geoloc.model.trial import Trial
+from geoloc.model.trips import Step
 from geoloc.model.values import PerRow, number, site_mask, whole
 
 if TYPE_CHECKING:
@@ -73,7 +74,7 @@ class Coverage(CostObjective):
 
     def linear(self, model: Formulation) -> Linear:
         task = model._task
-        alone = all(part is self or type(part) is Capacity for part in task.parts)
+        alone = all(part is self or part in task.rules_of(Capacity) for part in task.parts)
         if alone and task.rationed and not task.serves_all:
             model._horizon = self._radius(task)
         return self._total(model)
@@ -83,10 +84,11 @@ class Coverage(CostObjective):
         rules = [rule for rule in task.rules_of(Capacity) if rule.demand is None]
         return rules[0]._most(task) if rules and task.rationed and self.weighted else None
 
-    def _additive(self, task: Task, level: float) -> Additive | None:
-        radius = np.minimum(self._radius(task), np.finfo(float).max)
-        once = Additive(lambda cost: (cost <= radius) * -self._gains(task))
-        return once if self.times == 1 else None
+    def structure(self, task: Task) -> Loss | None:
+        if self.times > 1:
+            return None
+        reads = "nearest" if task.free and not task.rationed else "served"
+        return Sum(Step(self._radius(task), self._gains(task), reads))  # type: ignore[arg-type]
 
 
 @dataclass(frozen=True, repr=False)
@@ -119,6 +121,12 @@ class Overlap(CostObjective):
         extra = model.variables(len(model.rows))
         model.add(extra >= model._count_within(self._radius(model._task)) - 1)
         return extra.sum()
+
+    def structure(self, task: Task) -> Loss:
+        """Each site pays for every row in its radius, and each covered row gets one back."""
+        radius = self._radius(task)
+        once = Step(radius, np.ones(len(radius)), "nearest")
+        return Sum(once, task.within(radius).sum(axis=0, dtype=float))
 
     def _evident_bound(self, task: Task) -> float:
         return 0.0
@@ -167,15 +175,8 @@ class Attendance(CostObjective):
         share = np.exp(log_falloff(cost, self.power, self.decay))
         return share if self.radius is None else np.where(cost <= self.radius, share, 0.0)
 
-    def value(self, trial: Trial) -> Any:
-        return self._share(trial.cost) @ trial.weight
-
-    def linear(self, model: Formulation) -> Linear:
-        pairs = model._assignment
-        return (model.weight[pairs.row] * self._share(pairs.cost)) @ pairs.share
-
-    def _additive(self, task: Task, level: float) -> Additive:
-        return Additive(lambda cost: self._share(cost) * -task.weight)
+    def structure(self, task: Task) -> Loss:
+        return Sum(lambda cost, row: self._share(cost) * -task.weight[row])
 
 
 @dataclass(frozen=True, repr=False)
@@ -232,11 +233,10 @@ class MarketShare(CostObjective):
             rival = np.logaddexp.reduce(logs[:, theirs], axis=1, initial=-np.inf)
             return np.exp(np.minimum(logs - np.maximum(rival, -1e300)[:, None], 50.0))
 
-        return task.memo(self, build)
+        return task.shared("odds", self, lambda: build(task))
 
-    def value(self, trial: Trial) -> Any:
-        odds = trial.open @ self._odds(trial._task).T
-        return odds / (odds + 1) @ trial.weight / trial.weight.sum()
+    def structure(self, task: Task) -> Loss:
+        return Share(self._odds(task), task.weight / task.weight.sum())
 
     def linear(self, model: Formulation) -> Linear:
         odds = self._odds(model._task)

@@ -9,16 +9,19 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from geoloc.errors import InputError
-from geoloc.model.additive import Additive
 from geoloc.model.base import Subsolver
 from geoloc.model.milp.linear import Linear
 from geoloc.model.objectives.travel import CostObjective, TotalCost
+from geoloc.model.structure import Differences, LargestLoad, LogSum, Loss
 from geoloc.model.trial import Trial
 from geoloc.model.values import number
 
 if TYPE_CHECKING:
     from geoloc.model.milp.formulation import Formulation
     from geoloc.model.task import Task
+
+
+_KAPPA_GAP = 1e-4  # under capacities, the last digits of a proof would take all the time allowed
 
 
 @dataclass(frozen=True, repr=False)
@@ -37,11 +40,8 @@ class Envy(CostObjective):
 
     _detours = True
 
-    def value(self, trial: Trial) -> Any:
-        order = np.argsort(trial.cost, axis=-1)
-        cost = np.take_along_axis(trial.cost, order, axis=-1)
-        envy = cost * np.arange(1, cost.shape[-1] + 1) - cost.cumsum(axis=-1)
-        return np.maximum((envy * trial.weight[order]).sum(axis=-1), 0.0) / trial.weight.sum()
+    def structure(self, task: Task) -> Loss:
+        return Differences()
 
     def linear(self, model: Formulation) -> Linear:
         share = model.weight / model.weight.sum()
@@ -68,8 +68,8 @@ class MaxLoad(CostObjective):
 
     _detours = True
 
-    def value(self, trial: Trial) -> Any:
-        return trial.load.max(axis=-1)
+    def structure(self, task: Task) -> Loss:
+        return LargestLoad()
 
     def linear(self, model: Formulation) -> Linear:
         largest = model.variables(low=self._evident_bound(model._task))
@@ -79,7 +79,7 @@ class MaxLoad(CostObjective):
     def _evident_bound(self, task: Task) -> float:
         """An equal share, or the heaviest row where rows are not split."""
         even = task.weight.sum() / max(1, task.open_range[1])
-        if task.gravity is not None:
+        if task.gravity is not None or task.split:
             return float(even)
         whole = (task.weight == task.weight.round()).all()
         return float(max(np.ceil(even) if whole else even, task.weight.max()))
@@ -127,9 +127,11 @@ class KolmPollak(CostObjective):
         if self.kappa is not None:
             return self
         task = solver.task
-        cost = solver.solve(TotalCost(), share=0.4, gap=0).allocation["cost"].to_numpy()[task.rows]
+        found = solver.answer(TotalCost(), share=0.4, gap=_KAPPA_GAP if task.free else 0)
+        trial = Trial(task, found.open, found.site)
+        cost, square = trial.cost, trial._mean(lambda cost, row: cost**2)
         # When nobody travels, the best plan is the same for every κ.
-        ratio = (task.weight @ cost) / (task.weight @ cost**2) if cost.any() else 1.0
+        ratio = (task.weight @ cost) / (task.weight @ square) if cost.any() else 1.0
         return replace(self, kappa=float(self.epsilon * ratio))
 
     @property
@@ -137,16 +139,15 @@ class KolmPollak(CostObjective):
         assert self.kappa is not None
         return self.kappa
 
-    def value(self, trial: Trial) -> Any:
-        worst = trial.cost.max(axis=-1, keepdims=True)
-        mean = np.exp(self._kappa * (trial.cost - worst)) @ trial.weight / trial.weight.sum()
-        return worst[..., 0] + np.log(mean) / self._kappa
+    def structure(self, task: Task) -> Loss:
+        return LogSum(self._kappa)
 
     def _terms(self, model: Formulation, level: float, cap: float) -> Linear:
         """The mean of ``exp(κ·(d − level))``. Capping its terms keeps the coefficients usable."""
         pairs = model._assignment
         logs = np.log(model.weight / model.weight.sum())[pairs.row]
         logs = logs + self._kappa * (pairs.cost - level)
+        cap = max(cap, 1e7) if model._task.split else cap  # a small share of a term may be used
         return np.exp(np.minimum(logs, np.log(cap))) @ pairs.share
 
     def _goal(self, model: Formulation) -> tuple[Linear, Callable[[float], float]]:
@@ -157,14 +158,6 @@ class KolmPollak(CostObjective):
 
     def _keep(self, model: Formulation, limit: float) -> None:
         model.add(self._terms(model, limit, 2.0) <= 1)
-
-    def _additive(self, task: Task, level: float) -> Additive:
-        kappa, logs = self._kappa, np.log(task.weight / task.weight.sum())
-        return Additive(
-            lambda cost: np.exp(np.minimum(logs + kappa * (cost - level), np.log(2))),
-            to_loss=lambda mean: level + float(np.log(max(mean, 1e-300))) / kappa,
-            to_sum=lambda loss: float(np.exp(kappa * (loss - level))),
-        )
 
     def _details(self, trial: Trial) -> dict[str, Any]:
         return {"kappa": self.kappa}

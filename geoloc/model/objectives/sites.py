@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import KW_ONLY, dataclass
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
 from geoloc.errors import InputError
-from geoloc.model.additive import Additive
-from geoloc.model.base import TOLERANCE, Objective
+from geoloc.model.base import Objective
 from geoloc.model.milp.cliques import keep_apart
 from geoloc.model.milp.linear import Linear
-from geoloc.model.trial import Trial
+from geoloc.model.structure import TOLERANCE, Loss, PairSum, Separation, Sum
 from geoloc.model.values import PerRow
 
 if TYPE_CHECKING:
@@ -23,9 +22,6 @@ if TYPE_CHECKING:
 class SiteObjective(Objective):
     serves_all = False
     _detours = _travels = False
-
-    def _kept(self, task: Task, limit: float) -> None:
-        return None  # its plain rows serve better, as they can settle sites
 
 
 @dataclass(frozen=True, repr=False)
@@ -40,14 +36,8 @@ class SiteCount(SiteObjective):
     [2]
     """
 
-    def value(self, trial: Trial) -> Any:
-        return trial.new.sum(axis=-1)
-
-    def linear(self, model: Formulation) -> Linear:
-        return model.new.sum()
-
-    def _additive(self, task: Task, level: float) -> Additive:
-        return Additive(sites=~task.existing * 1.0)
+    def structure(self, task: Task) -> Loss:
+        return Sum(sites=~task.existing * 1.0)
 
 
 @dataclass(frozen=True, repr=False)
@@ -89,14 +79,8 @@ class SiteSum(SiteObjective):
 
         return task.memo(self, read)
 
-    def value(self, trial: Trial) -> Any:
-        return trial.open @ self._values(trial._task)
-
-    def linear(self, model: Formulation) -> Linear:
-        return self._values(model._task) @ model.open
-
-    def _additive(self, task: Task, level: float) -> Additive:
-        return Additive(sites=self._sign * self._values(task))
+    def structure(self, task: Task) -> Loss:
+        return Sum(sites=self._sign * self._values(task))
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -140,19 +124,10 @@ class Dispersion(SiteObjective):
             np.fill_diagonal(costs, 0.0)
             return costs
 
-        return task.memo(self, symmetric)
+        return task.shared("apart", self, lambda: symmetric(task))
 
-    def value(self, trial: Trial) -> Any:
-        apart, plans = self._apart(trial._task), np.atleast_2d(trial.open)
-        counts, values = plans.sum(axis=1), np.zeros(len(plans))
-        for count in np.unique(counts[counts > 1]):
-            first, second = np.triu_indices(count, 1)
-            group = np.flatnonzero(counts == count)
-            for some_plans in np.array_split(group, 1 + len(group) * len(first) // 2_000_000):
-                sites = np.nonzero(plans[some_plans])[1].reshape(-1, count)
-                costs = apart[sites[:, first], sites[:, second]]
-                values[some_plans] = costs.sum(axis=1) if self.kind == "sum" else costs.min(axis=1)
-        return values if trial.open.ndim == 2 else values[0]
+    def structure(self, task: Task) -> Loss:
+        return (PairSum if self.kind == "sum" else Separation)(self._apart(task))
 
     def linear(self, model: Formulation) -> Linear:
         apart = self._apart(model._task)

@@ -2,20 +2,27 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from geoloc.model.additive import Additive, at_most
-from geoloc.model.base import TOLERANCE, Objective
+from geoloc.costs import SparseCosts, lists_of
+from geoloc.errors import InputError
+from geoloc.model.base import Objective
 from geoloc.model.milp.linear import Linear
+from geoloc.model.structure import TOLERANCE, LongestTrip, Loss, Radius, Sum
 from geoloc.model.trial import Trial
+from geoloc.model.trips import Proportional
 from geoloc.model.values import PerRow, number
 
 if TYPE_CHECKING:
     from geoloc.model.milp.formulation import Formulation
     from geoloc.model.task import Task
+
+
+_MOST_CHECKED = 10_000_000  # costs at which a user's function is tried before solving
 
 
 class CostObjective(Objective):
@@ -43,11 +50,105 @@ class TotalCost(CostObjective):
     def value(self, trial: Trial) -> Any:
         return trial.expected_cost @ trial.weight
 
-    def linear(self, model: Formulation) -> Linear:
-        return model.weight @ model.expected_cost
+    def structure(self, task: Task) -> Loss:
+        return Sum(Proportional(task.weight, "expected"))
 
-    def _additive(self, task: Task, level: float) -> Additive:
-        return Additive(lambda cost: cost * task.weight)
+
+@dataclass(frozen=True, repr=False)
+class TripSum(CostObjective):
+    """Minimise, or maximise, ``Σ w_i·f(d_i)`` for a function f of your own.
+
+    It is solved and proven as `TotalCost` is, and every row must be served.
+
+    Parameters
+    ----------
+    function : callable
+        f, best written for an array of costs. It must never prefer a longer trip.
+    sense : {"min", "max"}
+
+    Examples
+    --------
+    >>> import geoloc as gl
+    >>> plan = gl.solve(gl.Problem([[0, 3], [0, 3], [7, 3]]), gl.TripSum(np.square), p=1)
+    >>> plan.selected, plan.value, plan.status
+    ([1], 27.0, 'optimal')
+    """
+
+    function: Callable[[np.ndarray], Any]
+    _: KW_ONLY
+    sense: Literal["min", "max"] = "min"
+
+    def __post_init__(self) -> None:
+        if not callable(self.function):
+            raise InputError(
+                f"TripSum takes a function of the cost, such as np.square, not {self.function!r}."
+            )
+
+    def __repr__(self) -> str:
+        name = getattr(self.function, "__name__", type(self.function).__name__)
+        sense = "" if self.sense == "min" else f", sense={self.sense!r}"
+        return f"{type(self).__name__}({name}{sense})"
+
+    def _losses(self, cost: np.ndarray) -> np.ndarray:
+        """f, negated if it is maximised; inf with no route, where f is not asked."""
+        routed = np.isfinite(cost)
+        given = cost.flatten() if routed.all() else cost[routed]  # a copy, which f may change
+        with np.errstate(all="ignore"):
+            try:
+                values = np.broadcast_to(np.asarray(self.function(given), float), given.shape)
+            except (TypeError, ValueError):  # it was written for one number at a time
+                distinct, places = np.unique(cost[routed], return_inverse=True)
+                values = np.array([self._at(one) for one in distinct.tolist()], float)[places]
+        if len(given) == cost.size:
+            return self._sign * values.reshape(cost.shape)
+        losses = np.full(cost.shape, np.inf)
+        losses[routed] = self._sign * values
+        return losses
+
+    def _at(self, cost: float) -> float:
+        try:
+            return float(self.function(cost))  # type: ignore[arg-type]
+        except (TypeError, ValueError, ArithmeticError) as error:
+            raise InputError(
+                f"{self!r} gives no number at a cost of {cost:,.6g} ({error}). Its function must "
+                "give one finite number for each cost."
+            ) from None
+
+    def _check(self, task: Task) -> None:
+        super()._check(task)
+        task.shared("checked", self, lambda: self._check_function(_sample(task)))
+
+    def _check_function(self, costs: np.ndarray) -> None:
+        losses = self._losses(costs)
+        values = self._sign * losses
+        for k in np.flatnonzero(~np.isfinite(losses))[:1]:
+            raise InputError(
+                f"{self!r} gives {'NaN' if np.isnan(values[k]) else values[k]} at a cost of "
+                f"{costs[k]:,.6g}. Its function must give a finite number for each cost. To rule "
+                "out long trips, use Within."
+            )
+        worst = np.maximum.accumulate(losses)
+        for k in np.flatnonzero(losses < worst - 1e-12 * np.abs(worst))[-1:]:
+            before, other = losses[:k].argmax(), "max" if self.sense == "min" else "min"
+            raise InputError(
+                f"{self!r} prefers a longer trip: it gives {values[before]:,.6g} at a cost of "
+                f"{costs[before]:,.6g}, and {values[k]:,.6g} at {costs[k]:,.6g}. Give "
+                f"sense={other!r} if that is meant, or write an Objective with its own value()."
+            )
+
+    def structure(self, task: Task) -> Loss:
+        return Sum(lambda cost, row: task.weight[row] * self._losses(cost))
+
+
+def _sample(task: Task) -> np.ndarray:
+    """The finite costs in order: all of them, or an even sample and the extremes of very many."""
+    matrix = task.matrix
+    costs = lists_of(matrix).costs if isinstance(matrix, SparseCosts) else task.costs.ravel("K")
+    if len(costs) > _MOST_CHECKED:
+        ends = costs.min(), costs.max(where=np.isfinite(costs), initial=0.0)
+        costs = np.concatenate([costs[:: len(costs) // _MOST_CHECKED + 1], ends])
+    costs = np.sort(costs).astype(float, copy=False)
+    return costs[: np.searchsorted(costs, np.inf)]
 
 
 @dataclass(frozen=True, repr=False)
@@ -61,23 +162,21 @@ class MaxCost(CostObjective):
     4.0
     """
 
-    def value(self, trial: Trial) -> Any:
-        return trial.cost.max(axis=-1)
+    def structure(self, task: Task) -> Loss:
+        return LongestTrip()
 
     def linear(self, model: Formulation) -> Linear:
         worst = model.variables()
         model.add(model.cost <= worst)
+        if model._task.split:  # the least part of a row counts in full
+            pairs = model._assignment
+            used = model.variables(len(pairs.row), high=1, integer=True)
+            model.add(pairs.share <= used)
+            model.add(pairs.cost * used <= worst)
         return worst
 
     def _keep(self, model: Formulation, limit: float) -> None:
-        radius = np.full(len(model.rows), limit + TOLERANCE * abs(limit))
-        if model._task.free:
-            model.add(model._reached(radius, 1, assigned=True) >= 1)
-        else:
-            model._cover_all(radius, 1)
-
-    def _kept(self, task: Task, limit: float) -> Additive:
-        return at_most(limit + TOLERANCE * abs(limit))
+        Radius(limit + TOLERANCE * abs(limit))._rows(model)
 
     def _levels(self, task: Task) -> np.ndarray:
         return task.costs[np.isfinite(task.costs) & task.allowed]
@@ -121,15 +220,10 @@ class Expense(CostObjective):
     def _rates(self, task: Task) -> np.ndarray:
         return self.rate * (task.weight if self.weighted else np.ones(len(task.weight)))
 
-    def _total(self, plan: Any) -> Any:
-        cost = plan.cost if self.nearest else plan.expected_cost
-        return plan.open @ self._fixed(plan._task) + cost @ self._rates(plan._task)
-
     def value(self, trial: Trial) -> Any:
-        return self._total(trial)
+        cost = trial.cost if self.nearest else trial.expected_cost
+        return trial.open @ self._fixed(trial._task) + cost @ self._rates(trial._task)
 
-    def linear(self, model: Formulation) -> Linear:
-        return self._total(model)
-
-    def _additive(self, task: Task, level: float) -> Additive:
-        return Additive(lambda cost: cost * self._rates(task), self._fixed(task))
+    def structure(self, task: Task) -> Loss:
+        trips = Proportional(self._rates(task), "served" if self.nearest else "expected")
+        return Sum(trips, self._fixed(task))

@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from geoloc.errors import InputError, some
-from geoloc.model.additive import Additive, at_most
-from geoloc.model.base import TOLERANCE, Objective, Part, Rule, Subsolver
+from geoloc.model.base import Objective, Part, Rule, Subsolver, loss_of
+from geoloc.model.structure import TOLERANCE, Limit, Loads, Radius, SiteRows, Sum, at_most
 from geoloc.model.trial import Trial, each
+from geoloc.model.trips import Step
 from geoloc.model.values import PerRow, number, per_row, whole
 
 if TYPE_CHECKING:
@@ -61,7 +62,7 @@ class Within(Rule):
         return task.row_values(self.radius, "radius", infinite=True)
 
     def violation(self, trial: Trial) -> Any:
-        missed = ~trial._reached(self._radius(trial._task), self.times, assigned=True)
+        missed = 1.0 - trial._reached(self._radius(trial._task), self.times, assigned=True)
         if self.share == 1:
             return missed.mean(axis=-1)
         return np.maximum(missed @ trial.weight / trial.weight.sum() - (1 - self.share), 0.0)
@@ -77,18 +78,18 @@ class Within(Rule):
                 reached >= 1 if self.share == 1 else model.weight @ reached >= self.share * total
             )
 
-    def _additive(self, task: Task) -> Additive | None:
-        if self.times > 1:
-            return None
-        radius = np.minimum(self._radius(task), np.finfo(float).max)
-        spare = (1 - self.share + TOLERANCE) * task.weight.sum()
-        some_missed = Additive(lambda cost: (cost > radius) * task.weight, constant=-spare)
-        return at_most(radius) if self.share == 1 else some_missed
+    def structure(self, task: Task) -> Limit | list[Limit] | None:
+        radius = self._radius(task)
+        if self.share < 1:
+            wanted = (self.share - TOLERANCE) * task.weight.sum()
+            return Sum(Step(radius, task.weight), constant=wanted) if self.times == 1 else None
+        backup = [SiteRows(task.within(radius), low=self.times)] if self.times > 1 else []
+        return [Radius(radius), *backup]
 
     def _impossible(self, task: Task) -> str | None:
         radius, unit = self._radius(task), f" {task.problem._unit}".rstrip()
         best = Trial(task, task.allowed)
-        missed = ~best._reached(radius, self.times, assigned=False)
+        missed = best._reached(radius, self.times, assigned=False) == 0
         if self.violation(best) <= TOLERANCE:
             return None
         reach = f"{radius[0]:,.6g}{unit}" if (radius == radius[0]).all() else "their radius"
@@ -126,8 +127,9 @@ def rounded_up(cost: float) -> str:
 class Capacity(Rule):
     """No open site, new or existing, takes more than its capacity.
 
-    The allocation becomes ``"free"`` unless another is asked for. Everyone must be served, except
-    under `Coverage` and `Attendance`, which serve as many as there is room for.
+    The allocation becomes ``"free"`` unless another is asked for; ``"split"`` lets sites share a
+    row. Everyone must be served, except under `Coverage` and `Attendance`, which serve as many as
+    there is room for.
 
     Parameters
     ----------
@@ -176,18 +178,8 @@ class Capacity(Rule):
         limits, places = self._limits(task), max(0, task.open_range[1] - int(task.always.sum()))
         return float(limits[task.always].sum() - np.sort(-limits[~task.always])[:places].sum())
 
-    def violation(self, trial: Trial) -> Any:
-        amounts = self._amounts(trial._task)
-        load = trial.load if self.demand is None else trial._load_of(amounts)
-        excess = np.maximum(load - self._limits(trial._task), 0.0).sum(axis=-1)
-        return excess / (amounts.sum() or 1.0)
-
-    def rows(self, model: Formulation) -> None:
-        amounts = self._amounts(model._task)
-        limits = np.minimum(self._limits(model._task), amounts.sum())
-        model.add(model._flows.per_site(amounts) <= limits * model.open)
-        if model._task.serves_all:
-            model.add(limits @ model.open >= amounts.sum())
+    def structure(self, task: Task) -> Limit:
+        return Loads(self._amounts(task), high=self._limits(task))
 
     def _impossible(self, task: Task) -> str | None:
         if not task.serves_all:
@@ -199,13 +191,76 @@ class Capacity(Rule):
                 f"{task.open_range[1]:,} sites that could be open have a capacity of {room:,.10g}: "
                 f"{amounts.sum() - room:,.6g} short. Raise p or the capacities."
             )
-        if task.gravity is None and amounts.max() > limits.max() * (1 + TOLERANCE):
+        whole_rows = task.gravity is None and not task.split
+        if whole_rows and amounts.max() > limits.max() * (1 + TOLERANCE):
             row = some([task.problem.demand.index[task.rows[amounts.argmax()]]])
             return (
                 f"Demand row {row} needs {amounts.max():,.10g} at one site, but the largest "
-                f"capacity is {limits.max():,.10g}. Split the row, or raise a capacity."
+                f"capacity is {limits.max():,.10g}. Use allocation='split', or raise a capacity."
             )
         return None
+
+
+@dataclass(frozen=True, repr=False)
+class MinLoad(Rule):
+    """Each new site serves a weight of at least `value`: a number, a column or one value per site.
+
+    People still go to their nearest site, unless a `Capacity` or `allocation` says otherwise.
+
+    Examples
+    --------
+    >>> import geoloc as gl
+    >>> problem = gl.Problem([[0, 9, 1], [1, 9, 2], [9, 0, 4]], weight=[5, 5, 2])
+    >>> gl.solve(problem, gl.TotalCost(), p=(1, 2), rules=[gl.MinLoad(3)]).selected
+    [0]
+    """
+
+    value: PerRow
+
+    def _check(self, task: Task) -> None:
+        task.need_costs(repr(self))
+        self._least(task)
+
+    def _least(self, task: Task) -> np.ndarray:
+        return task.memo(self, lambda task: task.new_site_values(self.value, "MinLoad"))
+
+    def structure(self, task: Task) -> Limit:
+        return Loads(task.weight, low=self._least(task))
+
+    def _impossible(self, task: Task) -> str | None:
+        least, new, total = self._least(task), task.allowed & ~task.existing, task.weight.sum()
+        if (needed := np.sort(least[new])[: task.low].sum()) > total * (1 + TOLERANCE):
+            return (
+                f"{self!r} needs a weight of {needed:,.10g} for {task.low:,} new sites, but the "
+                f"demand totals {total:,.10g}. Lower the least load, or p."
+            )
+        room = most_loads(task)
+        for rule in task.rules_of(Capacity):
+            room = room if rule.demand is not None else np.minimum(room, rule._limits(task))
+        viable = new & (room >= least * (1 - TOLERANCE))
+        if (short := task.required & new & ~viable).any():
+            return (
+                f"Sites {some(task.problem.sites.index[short])} are required, but cannot get the "
+                f"load that {self!r} asks for: the first gets {room[short][0]:,.10g} at most. "
+                "Lower the least load, or do not require them."
+            )
+        if viable.sum() < task.low <= new.sum():
+            return (
+                f"p asks for {task.low:,} new sites, but only {viable.sum():,} candidates could "
+                f"get the load that {self!r} asks for, even as the only new site. The most that "
+                f"any could get is {room[new].max():,.10g}. Lower the least load, or p."
+            )
+        return None
+
+
+def most_loads(task: Task) -> np.ndarray:
+    """The weight that each site would draw, with no rival but the sites that are always open."""
+    if not task.small:
+        return np.full(len(task.always), task.weight.sum())
+    reach = np.full(len(task.rows), np.finfo(float).max)
+    if not task.free and task.gravity is None:
+        reach = np.minimum(reach, Trial(task, task.always).cost)
+    return task.weight @ (task.costs <= reach[:, None])
 
 
 @dataclass(frozen=True, repr=False)
@@ -246,5 +301,6 @@ class Bound(Rule):
     def rows(self, model: Formulation) -> None:
         self.objective._keep(model, self.value)
 
-    def _additive(self, task: Task) -> Additive | None:
-        return self.objective._kept(task, self.value)
+    def structure(self, task: Task) -> Limit | None:
+        loss = self.objective._sign * self.value + TOLERANCE * (not self.value)
+        return at_most(loss_of(self.objective, task), loss, task.weight)

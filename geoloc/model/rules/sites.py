@@ -11,13 +11,12 @@ import pandas as pd
 from scipy import sparse
 
 from geoloc.errors import InputError, some, suggest
-from geoloc.model.base import TOLERANCE, Rule
-from geoloc.model.milp.cliques import keep_apart
+from geoloc.model.base import Rule
+from geoloc.model.structure import TOLERANCE, Conflicts, Limit, SiteRows
 from geoloc.model.trial import Trial
 from geoloc.model.values import PerRow, column, number, site_mask, whole
 
 if TYPE_CHECKING:
-    from geoloc.model.milp.formulation import Formulation
     from geoloc.model.task import Task
 
 
@@ -48,8 +47,8 @@ class Require(_Listed):
     def violation(self, trial: Trial) -> Any:
         return (self._mask(trial._task) & ~trial.open).sum(axis=-1)
 
-    def rows(self, model: Formulation) -> None:
-        model.add(model.open[self._mask(model._task)] >= 1)
+    def structure(self, task: Task) -> Limit:
+        return SiteRows(self._mask(task)[None] * 1.0, low=self._mask(task).sum())
 
     def _impossible(self, task: Task) -> str | None:
         if (barred := task.required & ~task.allowed).any():
@@ -79,8 +78,8 @@ class Forbid(_Listed):
     def violation(self, trial: Trial) -> Any:
         return (self._mask(trial._task) & trial.open).sum(axis=-1)
 
-    def rows(self, model: Formulation) -> None:
-        model.add(model.open[self._mask(model._task)] <= 0)
+    def structure(self, task: Task) -> Limit:
+        return SiteRows(self._mask(task)[None] * 1.0, high=0.0)
 
     def _impossible(self, task: Task) -> str | None:
         left = int((task.allowed & ~task.existing).sum())
@@ -102,6 +101,9 @@ class Relocate(SiteRule):
     replace : bool
         If True, each one that closes is replaced by a new site, on top of p; so ``p=0`` only
         moves sites. If False, p alone counts the new sites.
+    exactly : bool
+        If True, that many close. To ask which three to close for good, use
+        ``Relocate(3, replace=False, exactly=True)`` with ``p=0``.
 
     Examples
     --------
@@ -115,6 +117,7 @@ class Relocate(SiteRule):
     count: int
     _: KW_ONLY
     replace: bool = True
+    exactly: bool = False
 
     def _check(self, task: Task) -> None:
         whole(self.count, "Relocate's count")
@@ -124,10 +127,29 @@ class Relocate(SiteRule):
             )
 
     def violation(self, trial: Trial) -> Any:
-        return np.maximum((trial._task.existing & ~trial.open).sum(axis=-1) - self.count, 0)
+        excess = (trial._task.existing & ~trial.open).sum(axis=-1) - self.count
+        return np.abs(excess) if self.exactly else np.maximum(excess, 0)
 
-    def rows(self, model: Formulation) -> None:
-        model.add(model._task.existing @ (1 - model.open) <= self.count)
+    def structure(self, task: Task) -> Limit:
+        stay = task.existing.sum() - self.count
+        return SiteRows(task.existing[None] * 1.0, low=stay, high=stay if self.exactly else np.inf)
+
+    def _impossible(self, task: Task) -> str | None:
+        if not self.exactly:
+            return None
+        if (closable := int((task.existing & ~task.required).sum())) < self.count:
+            return (
+                f"{self!r} closes {self.count:,} existing sites, but only {closable:,} could "
+                "close. Lower the count."
+            )
+        candidates, wanted = int((task.allowed & ~task.existing).sum()), self.count + task.low
+        if self.replace and candidates < wanted:
+            return (
+                f"{self!r} replaces each site that it closes, which takes {wanted:,} new sites, "
+                f"but there are {candidates:,} candidates. To close sites for good, give it "
+                "replace=False."
+            )
+        return None
 
 
 @dataclass(frozen=True, repr=False)
@@ -156,8 +178,8 @@ class Budget(SiteRule):
         spent = trial.open @ self._prices(trial._task)
         return np.maximum(spent - self.limit, 0.0) / (self.limit or 1.0)
 
-    def rows(self, model: Formulation) -> None:
-        model.add(self._prices(model._task) @ model.open <= self.limit)
+    def structure(self, task: Task) -> Limit:
+        return SiteRows(self._prices(task)[None], high=self.limit)
 
     def _impossible(self, task: Task) -> str | None:
         prices, required = self._prices(task), task.required & ~task.existing
@@ -248,10 +270,9 @@ class Quota(SiteRule):
         count = (members @ trial.open.T).T
         return (np.maximum(least - count, 0) + np.maximum(count - most, 0)).sum(axis=-1)
 
-    def rows(self, model: Formulation) -> None:
-        _, members, least, most = self._groups(model._task)
-        model.add(model.open._mixed(members) >= least)
-        model.add(model.open._mixed(members) <= most)
+    def structure(self, task: Task) -> Limit:
+        _, members, least, most = self._groups(task)
+        return SiteRows(members, low=least, high=most)
 
     def _impossible(self, task: Task) -> str | None:
         names, members, least, most = self._groups(task)
@@ -292,21 +313,13 @@ class Spacing(SiteRule):
 
     def _check(self, task: Task) -> None:
         number(self.distance, "Spacing's distance", low=0)
-        self._clashes(task)
+        task.form_of(self)
 
-    def _clashes(self, task: Task) -> sparse.csr_array:
-        def find(task: Task) -> sparse.csr_array:
+    def structure(self, task: Task) -> Limit:
+        def find() -> Conflicts:
             near = task.problem._site_costs < self.distance
             near = (near | near.T) & ~np.outer(task.existing, task.existing)
-            return sparse.csr_array(np.triu(near, 1)).astype(np.float32)
+            np.fill_diagonal(near, False)
+            return Conflicts(near, task.problem._site_costs)
 
-        return task.memo(self, find)
-
-    def violation(self, trial: Trial) -> Any:
-        plans = sparse.csr_array(np.atleast_2d(trial.open)).astype(np.float32)
-        pairs = (plans @ self._clashes(trial._task)).multiply(plans).sum(axis=1)
-        return pairs if trial.open.ndim == 2 else pairs[0]
-
-    def rows(self, model: Formulation) -> None:
-        clash = self._clashes(model._task).astype(bool).toarray()
-        keep_apart(model, clash | clash.T, model.problem._site_costs)
+        return task.shared("conflicts", self, find)

@@ -1,5 +1,5 @@
 """Capacities."""
 
-from geoloc.solvers.capacitated.dispatch import solve_capacitated
+from geoloc.solvers.capacitated.solve import solve_capacitated
 
 __all__ = ["solve_capacitated"]

@@ -1,14 +1,25 @@
-"""The few questions that covering asks of a cost matrix, dense or truncated."""
+"""The few questions that solvers ask of a cost matrix, dense or truncated."""
 
 import numpy as np
 from scipy import sparse
 
 from geoloc._clock import Deadline
 from geoloc._memory import require
-from geoloc.costs import SparseCosts
-from geoloc.solvers.covering.reach import pattern
+from geoloc.costs import SparseCosts, lists_of
 
 _CELLS = 4_000_000  # of a block that is worked on at once
+
+
+def pattern(mask: np.ndarray) -> sparse.csr_array:
+    """A dense boolean matrix as a sparse one; several times quicker than SciPy's own route."""
+    rows, sites = mask.shape
+    flat = np.flatnonzero(mask)
+    starts = np.searchsorted(flat, np.arange(rows + 1) * sites)
+    flat -= np.repeat(np.arange(rows) * sites, np.diff(starts))
+    index = np.int32 if len(flat) < 2**31 else np.int64
+    return sparse.csr_array(
+        (np.ones(len(flat), bool), flat.astype(index), starts.astype(index)), shape=mask.shape
+    )
 
 
 def _stack(blocks: list[sparse.csr_array], width: int) -> sparse.csr_array:
@@ -72,25 +83,23 @@ class SparseTable:
     """A truncated matrix, whose missing pairs are computed only where the answer needs them."""
 
     def __init__(self, costs: SparseCosts) -> None:
-        self.costs = costs
+        self.costs = lists_of(costs)
         self.shape = costs.shape
 
     def nearest(self, sites: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return self.costs._nearest(sites)
+        return self.costs.nearest(sites)
 
     def listed(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         costs = self.costs
-        length = costs._starts[rows + 1] - costs._starts[rows]
-        shift = np.repeat(costs._starts[rows] - (np.cumsum(length) - length), length)
+        length = costs.starts[rows + 1] - costs.starts[rows]
+        shift = np.repeat(costs.starts[rows] - (np.cumsum(length) - length), length)
         entries = np.arange(length.sum()) + shift
         block = np.full((len(rows), self.shape[1]), np.inf)
-        block[np.repeat(np.arange(len(rows)), length), costs._sites[entries]] = costs._costs[
-            entries
-        ]
-        return block, costs._floor[rows]
+        block[np.repeat(np.arange(len(rows)), length), costs.sites[entries]] = costs.costs[entries]
+        return block, costs.floor[rows]
 
     def whole(self, rows: np.ndarray, deadline: Deadline) -> np.ndarray | None:
-        source, block = self.costs._exact(), np.empty((len(rows), self.shape[1]))
+        source, block = self.costs.exact(), np.empty((len(rows), self.shape[1]))
         by_rows = hasattr(source, "rows") and len(rows) <= self.shape[1]
         for first in range(0, len(rows) if by_rows else self.shape[1], 8):
             if deadline.passed:
@@ -106,26 +115,26 @@ class SparseTable:
         self, rows: np.ndarray, sites: np.ndarray, radius: np.ndarray, deadline: Deadline
     ) -> tuple[sparse.csr_array, np.ndarray]:
         costs = self.costs
-        _make_room(len(costs._sites))
+        _make_room(len(costs.sites))
         # Each row is sorted by cost, so one bisection for all rows finds where the radius cuts it.
-        low, high = costs._starts[rows], costs._starts[rows + 1]
+        low, high = costs.starts[rows], costs.starts[rows + 1]
         while (going := low < high).any():
             middle = (low + high) // 2
-            inside = going & (costs._costs[middle * going] <= radius[rows])
+            inside = going & (costs.costs[middle * going] <= radius[rows])
             low, high = np.where(inside, middle + 1, low), np.where(inside, high, middle)
-        edges = np.zeros(len(costs._sites) + 1, np.int8)
-        length = low - costs._starts[rows]
-        edges[costs._starts[rows][length > 0]] = 1
+        edges = np.zeros(len(costs.sites) + 1, np.int8)
+        length = low - costs.starts[rows]
+        edges[costs.starts[rows][length > 0]] = 1
         edges[low[length > 0]] -= 1
-        kept = costs._sites[np.cumsum(edges[:-1], dtype=np.int8).view(bool)]
+        kept = costs.sites[np.cumsum(edges[:-1], dtype=np.int8).view(bool)]
         starts = np.append(0, np.cumsum(length)).astype(np.int32 if len(kept) < 2**31 else np.int64)
         matrix = sparse.csr_array(
             (np.ones(len(kept), bool), kept, starts), shape=(len(rows), self.shape[1])
         )
         if len(sites) < self.shape[1]:
             matrix = matrix[:, sites]
-        unsure = costs._floor[rows] <= radius[rows]
-        if unsure.any() and costs._source is not None:
+        unsure = costs.floor[rows] <= radius[rows]
+        if unsure.any() and costs.source is not None:
             found, complete = self._beyond(rows, unsure, sites, radius, deadline.part(0.6))
             matrix, unsure = matrix + found, unsure & (not complete)
         return matrix, unsure
@@ -139,7 +148,7 @@ class SparseTable:
         deadline: Deadline,
     ) -> tuple[sparse.csr_array, bool]:
         """The pairs of the rows that were cut short of the radius, and whether they are all."""
-        source, asked, shape = self.costs._exact(), np.flatnonzero(unsure), (len(rows), len(sites))
+        source, asked, shape = self.costs.exact(), np.flatnonzero(unsure), (len(rows), len(sites))
         by_rows = hasattr(source, "rows") and len(asked) < len(sites)
         count, first, width = len(asked) if by_rows else len(sites), 0, 4
         pairs = [(np.zeros(0, np.int32), np.zeros(0, np.int32))]

@@ -11,7 +11,7 @@ import subprocess
 import sys
 import threading
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -101,6 +101,14 @@ def run_highs(
         bound if bound < np.inf or status == "infeasible" else -np.inf,
         duals,
     )
+
+
+def with_integers_fixed(program: Program, solution: np.ndarray) -> Program:
+    """The linear program that is left when the integer variables keep their values."""
+    low, high = (
+        np.where(program.integer, solution.round(), x) for x in (program.low, program.high)
+    )
+    return replace(program, low=low, high=high, integer=False)
 
 
 def _scale(largest: Any, top: float) -> Any:

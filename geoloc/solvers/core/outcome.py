@@ -1,5 +1,6 @@
 """What a solver is given besides its task, and what it hands back."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -9,17 +10,26 @@ import pandas as pd
 from geoloc._clock import Deadline
 from geoloc.errors import Infeasible
 from geoloc.model.task import Task
+from geoloc.model.trial import Allocation
 
 
 @dataclass(frozen=True, eq=False)
 class Settings:
-    """How hard to work. `starts` are masks of open sites, which need not obey the rules."""
+    """How hard to work. `starts` are masks of open sites, which need not obey the rules.
+
+    A solver may stop once it has proven that no plan has a loss below `cutoff`.
+    """
 
     deadline: Deadline
     gap: float = 1e-4
     seed: int = 0
     starts: tuple[np.ndarray, ...] = ()
     prove: bool = True
+    cutoff: float = np.inf
+
+    def slack(self, loss: float) -> float:
+        """How far below a plan's loss the bound may stay."""
+        return max(self.gap * abs(loss), loss - self.cutoff)
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,13 +43,13 @@ class Outcome:
     bound
         Proven, in the objective's own units and sense.
     site
-        Under free allocation, the site of each of ``task.rows``, or -1.
+        Where the model chooses who goes where: the site of each of ``task.rows``, or flows.
     """
 
     open: np.ndarray | None
     bound: float | None
     method: str
-    site: np.ndarray | None = None
+    site: Allocation | None = None
     history: pd.DataFrame | None = None
 
 
@@ -65,6 +75,11 @@ class Method:
 
     def _run(self, task: Task, settings: Settings) -> Outcome:
         raise NotImplementedError
+
+
+def runner(method: Method) -> Callable[[Task, Settings], Outcome]:
+    """The function that runs a method. It is no attribute, as users see the method's own."""
+    return method._run
 
 
 def relative_gap(value: float, bound: float) -> float:

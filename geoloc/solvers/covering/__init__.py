@@ -1,5 +1,5 @@
 """Covering."""
 
-from geoloc.solvers.covering.dispatch import solve_cover
+from geoloc.solvers.covering.solve import is_covering, solve_coverage
 
-__all__ = ["solve_cover"]
+__all__ = ["is_covering", "solve_coverage"]

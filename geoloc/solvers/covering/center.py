@@ -7,11 +7,11 @@ import numpy as np
 
 from geoloc._clock import Deadline
 from geoloc._memory import fits
-from geoloc.solvers.core.costs import Table
+from geoloc.solvers.core.costs import Table, pattern
 from geoloc.solvers.covering.bound import relax
 from geoloc.solvers.covering.milp import affordable
 from geoloc.solvers.covering.model import Covering
-from geoloc.solvers.covering.reach import Reach, pattern
+from geoloc.solvers.covering.reach import Reach
 from geoloc.solvers.covering.reduction import reduce, restrict
 from geoloc.solvers.covering.search import cover_all
 from geoloc.solvers.covering.tree import close_gap

@@ -25,18 +25,6 @@ def _lists(matrix: sparse.csr_array | sparse.csc_array) -> Lists:
     return matrix.indptr.astype(np.int64), matrix.indices.astype(np.int32, copy=False)
 
 
-def pattern(mask: np.ndarray) -> sparse.csr_array:
-    """A dense boolean matrix as a sparse one; several times quicker than SciPy's own route."""
-    rows, sites = mask.shape
-    flat = np.flatnonzero(mask)
-    starts = np.searchsorted(flat, np.arange(rows + 1) * sites)
-    flat -= np.repeat(np.arange(rows) * sites, np.diff(starts))
-    index = np.int32 if len(flat) < 2**31 else np.int64
-    return sparse.csr_array(
-        (np.ones(len(flat), bool), flat.astype(index), starts.astype(index)), shape=mask.shape
-    )
-
-
 class Reach:
     """A boolean matrix, rows by sites."""
 

@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from geoloc.model.milp.formulation import Formulation
+from geoloc.model.milp.builder import Builder
 from geoloc.solvers.core.highs import run_highs
-from geoloc.solvers.core.incumbent import Incumbent
+from geoloc.solvers.core.incumbent import TaskIncumbent
 from geoloc.solvers.core.outcome import Impossible
-from geoloc.solvers.general.milp import program, read
+from geoloc.solvers.general.milp import program
 
 
-def bisect(best: Incumbent, levels: np.ndarray, room: float) -> None:
+def bisect(best: TaskIncumbent, levels: np.ndarray, room: float) -> None:
     """Close the gap of an objective whose value is always one of `levels`."""
-    task, settings, sign = best.task, best.settings, best.task.objective._sign
+    task, settings, sign = best.task, best.settings, best.task.sign
     levels = sign * levels
     levels = np.unique(levels[(levels >= min(best.bound, best.value)) & (levels <= best.value)])
     low = int(np.searchsorted(levels, best.bound))
@@ -24,16 +24,16 @@ def bisect(best: Incumbent, levels: np.ndarray, room: float) -> None:
             return
         # A search's plan is often the best, so most steps are taken near it.
         middle = high - 1 if best.open is None else low + (high - 1 - low) * 2 // 3
-        model = Formulation(task, room=room, deadline=settings.deadline)
-        task.objective._keep(model, sign * levels[middle])
-        model._finish()
+        model = Builder(task, room=room, deadline=settings.deadline)
+        model.keep(sign * levels[middle])
+        model.finish()
         while True:
             whole = program(model, 0 * model.open[0])
             result = run_highs(whole, settings.deadline, seed=settings.seed)
             found = result.solution
-            if found is None or not sum(refine(found) for refine in model._refiners):
+            if found is None or not model.refine(found):
                 break
         if result.status == "infeasible":
             low = middle + 1
-        elif found is None or best.offer(*read(model, found)) > (0, levels[middle]):
+        elif found is None or best.offer(*model.read(found)) > (0, levels[middle]):
             return

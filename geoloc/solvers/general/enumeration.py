@@ -14,7 +14,7 @@ from geoloc.solvers.heuristics.evaluator import Evaluator, cells_per_plan
 def enumeration_work(task: Task) -> float:
     """The array cells that enumeration would judge; inf where the sites do not settle a plan."""
     movable, plans = int((task.allowed & ~task.always).sum()), 0
-    for size in _sizes(task):
+    for size in sizes(task):
         plans += comb(movable, size)
         if plans > 1e12:
             return np.inf
@@ -25,7 +25,7 @@ def enumerate_plans(task: Task, settings: Settings) -> Outcome:
     """The best plan, the smallest among equals. It has no bound if time ran out."""
     evaluator = Evaluator(task)
     best, score = None, Score(np.inf, np.inf)
-    for masks in _batches(task, evaluator.batch):
+    for masks in batches(task, evaluator.batch):
         if settings.deadline.passed and best is not None:
             return Outcome(None if score.violation else best, None, "enumeration")
         plan, result = evaluator.best(masks)
@@ -33,19 +33,19 @@ def enumerate_plans(task: Task, settings: Settings) -> Outcome:
             best, score = plan, result
     if score.violation:
         raise Impossible
-    return Outcome(best, task.objective._sign * score.value, "enumeration")
+    return Outcome(best, task.sign * score.value, "enumeration")
 
 
-def _sizes(task: Task) -> range:
+def sizes(task: Task) -> range:
     """How many sites a plan can have open besides those that always are."""
     fewest, most = task.open_range
     fixed = int(task.always.sum())
     return range(max(0, fewest - fixed), most - fixed + 1)
 
 
-def _batches(task: Task, batch: int) -> Iterator[np.ndarray]:
+def batches(task: Task, batch: int) -> Iterator[np.ndarray]:
     movable = np.flatnonzero(task.allowed & ~task.always).tolist()
-    for size in _sizes(task):
+    for size in sizes(task):
         choices = combinations(movable, size)
         while some := list(islice(choices, batch)):
             sites = np.fromiter(chain.from_iterable(some), int).reshape(len(some), size)

@@ -2,19 +2,18 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from geoloc._clock import Deadline
 from geoloc._memory import free_bytes
-from geoloc.model import Expense, TotalCost
-from geoloc.model.milp.formulation import Formulation
+from geoloc.model.milp.builder import Builder
 from geoloc.model.milp.linear import Linear
-from geoloc.solvers.core.highs import Program, Result, run_highs
-from geoloc.solvers.core.incumbent import Incumbent
-from geoloc.solvers.core.outcome import Impossible
+from geoloc.model.structure import Sum
+from geoloc.model.trips import Proportional
+from geoloc.solvers.core.highs import Program, Result, run_highs, with_integers_fixed
+from geoloc.solvers.core.incumbent import TaskIncumbent
+from geoloc.solvers.core.outcome import Impossible, Score
 
 Backend = Callable[..., Result]
 
@@ -30,21 +29,21 @@ def memory_room() -> float:
 class Milp:
     """A task as a MILP. Building raises `NoLinearForm`, `TooLarge` or `TimeoutError`."""
 
-    def __init__(self, best: Incumbent, room: float, *, lazy: bool = True) -> None:
+    def __init__(self, best: TaskIncumbent, room: float, *, lazy: bool = True) -> None:
         self.best, self.task, self.settings = best, best.task, best.settings
-        self.sign = self.task.objective._sign
+        self.sign = self.task.sign
         known = None if best.open is None else self.sign * best.value
-        self.model = Formulation(
+        self.model = Builder(
             self.task, room=room, deadline=self.settings.deadline, best=known, lazy=lazy
         )
-        goal, self.to_value = self.task.objective._goal(self.model)
+        goal, self.to_value = self.model.goal()
         self.goal = self.sign * (goal + 0 * self.model.open[0])  # a user's goal may be a constant
-        self.model._finish()
+        self.model.finish()
 
     def solve(self, run: Backend = run_highs) -> None:
         """Improve the incumbent and its bound until they meet, or time runs out."""
         best, model, gap = self.best, self.model, self.settings.gap
-        if model._refiners and run is run_highs:
+        if model.has_cuts and run is run_highs:
             self._tighten_relaxation()
         while not best.proven:
             whole = program(model, self.goal)
@@ -52,22 +51,24 @@ class Milp:
                 whole, self.settings.deadline, gap=gap, seed=self.settings.seed, start=self._start()
             )
             if result.status == "infeasible":
+                if not self.task.written:
+                    break
                 if best.open is None:
                     raise Impossible
                 # Only plans that were judged and cut off are left, unless the solver erred.
-                if model._excluded:
+                if model.excluded:
                     best.bound = best.value
                 break
             if result.solution is not None:
-                mask, site = read(model, result.solution)
-                score = best.offer(mask, site)
+                score = self.offer(whole, result.solution)
             self._raise_bound(result.bound, np.abs(whole.cost).max())
             if result.status != "optimal" or result.solution is None or best.proven:
                 break
-            if not self._refine(result.solution):
-                claimed = self._value(self.goal._at(result.solution)[0])
-                if score.violation or score.value - claimed > _ACCURACY * abs(score.value):
-                    _exclude(model, result.solution)  # it passed by the solver's tolerances alone
+            if not model.refine(result.solution):
+                claimed = self._value(model.at(self.goal, result.solution)[0])
+                doubtful = score.violation or score.value - claimed > _ACCURACY * abs(score.value)
+                if doubtful and not self.task.split:
+                    model.exclude(result.solution)  # it passed by the solver's tolerances alone
                 elif gap:
                     gap = 0.0
                 else:
@@ -78,106 +79,70 @@ class Milp:
 
     def _raise_bound(self, goal: float, scale: float) -> None:
         best = self.best
-        if np.isfinite(goal):
+        if np.isfinite(goal) and self.task.written:
             bound = self._value(goal)
             slack = _ACCURACY * abs(best.value) + 1e-10 * scale * (self.to_value is float)
             # The solver may shave its feasibility tolerance off a variable such as a largest load.
             slack = max(slack, min(2e-6 * scale, 2e-6 * abs(best.value)))
             if best.open is not None and bound >= best.value - slack:
                 # A bound well past a known plan is the solver's error, unless that plan is cut off.
-                sound = bound <= best.value + 100 * slack + 1e-9 or self.model._excluded
+                sound = bound <= best.value + 100 * slack + 1e-9 or self.model.excluded
                 bound = best.value if sound else -np.inf
             best.bound = max(best.bound, bound)
 
-    def _refine(self, solution: np.ndarray) -> bool:
-        return sum(refine(solution) for refine in self.model._refiners) > 0
+    def offer(self, whole: Program, solution: np.ndarray) -> Score:
+        """Offer the plan in a solution. Shares that lean on a tolerance are worked out again."""
+        score = self.best.offer(*self.model.read(solution))
+        if score.violation and self.task.split:
+            exact = run_highs(with_integers_fixed(whole, solution), Deadline(5)).solution
+            score = score if exact is None else self.best.offer(*self.model.read(exact))
+        return score
 
     def _tighten_relaxation(self) -> None:
         """Gather cuts at fractional plans, where a round costs one LP and not a whole search."""
         model, best, last = self.model, self.best, -np.inf
-        self._refine(np.nan_to_num(self._start()))
+        model.refine(np.nan_to_num(self._start()))
         deadline = self.settings.deadline.part(0.7)
         for _ in range(60):
             relaxed = replace(program(model, self.goal), integer=False)
             result = run_highs(relaxed, deadline)
             if result.status != "optimal" or result.solution is None:
                 return
-            reached = self.goal._at(result.solution)[0]
+            reached = model.at(self.goal, result.solution)[0]
             self._raise_bound(reached, 0.0)
             if not self.task.free:
-                best.offer(model.open._at(result.solution) > 0.5)
-            if best.proven or not self._refine(result.solution):
+                best.offer(model.at(model.open, result.solution) > 0.5)
+            if best.proven or not model.refine(result.solution):
                 return
             if reached - last <= 1e-5 * abs(reached):
                 return
             last = reached
 
     def _start(self) -> np.ndarray:
-        best, model = self.best, self.model
-        start = np.full(model._width, np.nan)
-        if best.open is not None:
-            start[: len(best.open)] = best.open
-            if best.site is not None:
-                pairs = model._assignment
-                start[pairs.share._matrix.indices] = best.site[pairs.row] == pairs.site
-        return start
+        return self.model.start(self.best.open, self.best.site)
 
     def shorten_trips(self) -> None:
         """Among free allocations as good as the incumbent's, on its sites, take a short one."""
         best, task = self.best, self.task
         if best.open is None or not (task.free and task.serves_all):
             return
-        if isinstance(task.objective, TotalCost | Expense) or self.model._refiners:
+        loss = task.structure.objective
+        if (isinstance(loss, Sum) and isinstance(loss.trips, Proportional)) or self.model.has_cuts:
             return
         model, deadline = self.model, Deadline(min(self.settings.deadline.left, 10))
-        model._deadline, model._room = Deadline(np.inf), np.inf
+        model.unlimit()
         model.add(model.open == best.open)
-        task.objective._keep(model, self.sign * best.value)
+        model.keep(self.sign * best.value)
         whole = program(model, model.weight @ model.cost)
         options = {"mip_max_nodes": 100}
         found = run_highs(whole, deadline, gap=0.01, start=self._start(), options=options).solution
         if found is not None:
-            mask, site = read(model, found)
+            mask, site = model.read(found)
             score = best.offer(mask, site)
             if not score.violation and score.value <= best.value + 1e-12 * abs(best.value):
-                best.site = site
+                best.plan = mask, site
 
 
-def program(model: Formulation, goal: Linear) -> Program:
+def program(model: Builder, goal: Linear) -> Program:
     """The model's arrays, to minimise one expression."""
-    width, rows = model._width, model._rows
-    low, high, integer = (np.concatenate(side) for side in zip(*model._bounds, strict=True))
-    matrix = sparse.vstack([row.expression._wide(width) for row in rows], format="csr")
-    matrix.eliminate_zeros()
-    return Program(
-        cost=goal._wide(width).toarray()[0],
-        matrix=matrix,
-        row_low=np.concatenate([row.low - row.expression._constant for row in rows]),
-        row_high=np.concatenate([row.high - row.expression._constant for row in rows]),
-        low=low,
-        high=high,
-        integer=integer,
-        offset=float(goal._constant[0]),
-    )
-
-
-def read(model: Formulation, solution: np.ndarray) -> tuple[np.ndarray, Any]:
-    """The open sites of a solution and, under free allocation, the site of each row."""
-    mask = model.open._at(solution) > 0.5
-    if not model._task.free:
-        return mask, None
-    pairs, site = model._assignment, np.full(len(model.rows), -1)
-    used = pairs.share._at(solution) > 0.5
-    site[pairs.row[used]] = pairs.site[used]
-    return mask, site
-
-
-def _exclude(model: Formulation, solution: np.ndarray) -> None:
-    """Cut off this one plan."""
-    choices = [model.open] + ([model._assignment.share] if model._task.free else [])
-    changes = []
-    for choice in choices:
-        taken = choice._at(solution) > 0.5
-        changes.append(taken @ (1 - choice) + ~taken @ choice)
-    model.add(sum(changes[1:], changes[0]) >= 1)
-    model._excluded = True
+    return Program(**model.arrays(goal))

@@ -14,11 +14,12 @@ from geoloc.model import Gravity, Objective, Plan, Problem, Rule
 from geoloc.model.task import Count, Task
 from geoloc.model.values import number
 from geoloc.solvers.core.highs import Program, Result
-from geoloc.solvers.core.incumbent import Incumbent
+from geoloc.solvers.core.incumbent import TaskIncumbent
 from geoloc.solvers.core.outcome import Impossible, Method, Outcome, Settings
 from geoloc.solvers.dispatch import by_milp
 from geoloc.solvers.general.milp import Milp, memory_room, program
-from geoloc.solvers.session import open_session, plan_of
+from geoloc.solvers.planning import plan_of
+from geoloc.solvers.session import open_session
 from geoloc.solvers.solving import announced
 
 _ROWS_BETWEEN_CLOCKS = 2_000
@@ -62,7 +63,7 @@ class PulpModel:
     """
 
     def __init__(self, task: Task, settings: Settings) -> None:
-        self._milp = Milp(Incumbent(task, settings), memory_room(), lazy=False)
+        self._milp = Milp(TaskIncumbent(task, settings), memory_room(), lazy=False)
         self._mirror = _Mirror(None)
         self._mirror.update(program(self._milp.model, self._milp.goal), settings.deadline)
         self.lp = self._mirror.lp
@@ -81,7 +82,7 @@ class PulpModel:
         milp, deadline = self._milp, Deadline(number(time_limit, "time_limit", low=0))
         gap = number(gap, "gap", low=0, high=1)
         milp.settings = replace(milp.settings, deadline=deadline, gap=gap)
-        milp.best = Incumbent(milp.task, milp.settings)
+        milp.best = TaskIncumbent(milp.task, milp.settings)
         self._mirror.solver = _usable(solver)
         try:
             milp.solve(self._mirror.run)

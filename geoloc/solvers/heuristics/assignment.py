@@ -6,9 +6,11 @@ import numpy as np
 
 from geoloc._clock import Deadline
 from geoloc._native import kernel
-from geoloc.model import Capacity, Coverage, MaxLoad
+from geoloc.model.structure import LargestLoad, Sum
 from geoloc.model.task import Task
+from geoloc.model.task_structure import leaves
 from geoloc.model.trial import Trial
+from geoloc.model.trips import LARGEST, Step
 from geoloc.solvers.core.outcome import Score
 
 _IMPROVE_CELLS = 6e7
@@ -37,21 +39,22 @@ class Filling:
         site = np.empty((len(masks), len(task.rows)), np.int64)
         urgency = task.weight / np.where(self.amounts > 0, self.amounts, 1.0)
         costs, room = task.columns(used), np.ascontiguousarray(room)
-        _fill(costs, room, self.amounts, urgency, self.reach, self.by_size, task.serves_all, site)
+        rows = self.amounts, urgency, self.reach
+        _fill(costs, room, rows, self.by_size, task.serves_all, site)
         return np.append(used, -1)[site]
 
 
 def fillings(task: Task) -> list[Filling]:
     """The ways worth trying for this task, besides sending everyone to the nearest site."""
-    capacities = task.rules_of(Capacity)
-    level = any(isinstance(part, MaxLoad) for part in task.parts)
-    amounts = np.array(capacities[0]._amounts(task) if capacities else task.weight)
-    room = capacities[0]._limits(task) if capacities else np.full(len(task.always), np.inf)
-    reach = np.full(len(amounts), np.finfo(float).max)
-    if task.limit is not None:
-        reach = np.minimum(reach, task.limit)
-    if isinstance(task.objective, Coverage) and not task.serves_all:
-        reach = np.minimum(reach, task.objective._radius(task))
+    own = task.structure
+    loss, capacities = own.objective, [x for x in own.loads if np.isfinite(x.high).any()]
+    level = any(isinstance(term, LargestLoad) for term in leaves(loss))
+    level = level or any(np.any(loads.low) for loads in own.loads)
+    amounts = np.array(capacities[0].amount if capacities else task.weight)
+    room = capacities[0].high if capacities else np.full(len(task.always), np.inf)
+    reach = np.full(len(amounts), LARGEST) if own.radius is None else own.radius
+    if isinstance(loss, Sum) and isinstance(loss.trips, Step) and not task.serves_all:
+        reach = np.minimum(reach, loss.trips.radius)
     levels = [False] * bool(capacities) + [True] * level
     return [
         Filling(amounts, room, reach, level, by_size)
@@ -64,14 +67,13 @@ def fillings(task: Task) -> list[Filling]:
 def _fill(
     costs: np.ndarray,
     rooms: np.ndarray,
-    amounts: np.ndarray,
-    urgency: np.ndarray,
-    reach: np.ndarray,
+    rows: tuple[np.ndarray, np.ndarray, np.ndarray],
     by_size: bool,
     serve_all: bool,
     sites: np.ndarray,
 ) -> None:
     """`costs` is sites by rows. `rooms` is plans by sites, negative where closed; it is used up."""
+    amounts, urgency, reach = rows
     key = np.empty(len(amounts))
     for plan in range(len(rooms)):
         room = rooms[plan]

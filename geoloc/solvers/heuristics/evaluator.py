@@ -6,8 +6,8 @@ import pandas as pd
 from geoloc._clock import Deadline
 from geoloc.model.task import Task
 from geoloc.model.trial import Trial
-from geoloc.solvers import assignment
 from geoloc.solvers.core.outcome import Outcome, Score
+from geoloc.solvers.heuristics import assignment
 
 _BATCH_CELLS = 400_000
 
@@ -73,6 +73,5 @@ class Evaluator:
 
 def cells_per_plan(task: Task) -> int:
     """Roughly the work of judging one plan."""
-    own = sum(not part._batched for part in task.parts)  # users' classes go one plan at a time
     by_row = task.uses_costs * (1 if task.gravity is None else 2 + len(task.always) // 40)
-    return len(task.always) + len(task.rows) * by_row + 1_000 * own
+    return len(task.always) + len(task.rows) * by_row + 1_000 * task.slow_parts

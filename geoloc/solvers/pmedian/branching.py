@@ -67,10 +67,10 @@ def _by_area(node: Dual, row: int, entry: int, room: float) -> list[Dual]:
     children = [] if without is None else [node.carried_to(without, NODE_STEP, _BLUR)]
     # The row's list ends here, at a cap that lifts any plan which pays it past the cutoff.
     limit, cap = np.full(len(whole.cap), np.inf), whole.cap.copy()
-    limit[row], cap[row] = whole.costs[entry], max(cap[row], node.prices[row] + 2 * room)
+    limit[row], cap[row] = whole.costs[entry], max(cap[row], node.multipliers[row] + 2 * room)
     within = whole.reduced(none, none, limit=limit, cap=cap)
     assert within is not None
-    node.scale[row] = max(node.scale[row], 10 * room)  # its price now has far to go
+    node.scale[row] = max(node.scale[row], 10 * room)  # its multiplier now has far to go
     return [*children, node.carried_to(within, NODE_STEP, _BLUR)]
 
 

@@ -1,20 +1,18 @@
 """Solve a form: list the costs, find a plan, and bound it, with longer lists if need be."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from geoloc.costs import SparseCosts
+from geoloc.solvers.core.incumbent import Slack
 from geoloc.solvers.core.outcome import Settings
 from geoloc.solvers.pmedian import milp, truncated
 from geoloc.solvers.pmedian.form import Form
-from geoloc.solvers.pmedian.incumbent import Incumbent
+from geoloc.solvers.pmedian.incumbent import InstanceIncumbent
 from geoloc.solvers.pmedian.lists import Lists
 from geoloc.solvers.pmedian.proof import Proof
 from geoloc.solvers.pmedian.swaps import Swaps
-
-Slack = Callable[[float], float]
 
 
 @dataclass
@@ -43,7 +41,7 @@ class _Run:
         self.rng, self.deadline = np.random.default_rng(settings.seed), settings.deadline
         self.lists = Lists(form, self.deadline.part(0.45))
         self.result = Result()
-        self._prices: np.ndarray | None = None
+        self._multipliers: np.ndarray | None = None
         self._guessed = False
 
     @property
@@ -136,14 +134,16 @@ class _Run:
         instance, result = swaps.instance, self.result
         # Part of the slack is kept back for what short lists hide of the best plan's value.
         share = 0.7 if len(self.lists.beyond(plan)) else 1.0
-        best = Incumbent(instance, plan, lambda value: share * self.slack(value))
+        best = InstanceIncumbent(instance, plan, lambda x: share * self.slack(x), self.deadline)
         if result.plan is not None:
             best.offer(instance, result.plan)
-        proof = Proof(best, self.rng, self.deadline, self._prices)
+        proof = Proof(best, self.rng, self._multipliers)
 
         def restart() -> bool:
-            prices = None if proof.over else proof.prices
-            return best.outgrown or self.lists.deepen(best.plan, prices, self.deadline.part(0.7))
+            multipliers = None if best.over else proof.multipliers
+            return best.outgrown or self.lists.deepen(
+                best.plan, multipliers, self.deadline.part(0.7)
+            )
 
         again = not proof.relax(restart)
         if not np.array_equal(best.plan, plan) and not self.deadline.passed:
@@ -154,7 +154,10 @@ class _Run:
             proof.branch()
             self._keep(best.plan)
         if best.outgrown:
-            self._prices = None
+            self._multipliers = None
             return True, best.plan
-        result.bound, self._prices = max(result.bound, proof.bound), proof.prices
+        result.bound, self._multipliers = (
+            max(result.bound, min(best.bound, best.value)),
+            proof.multipliers,
+        )
         return again or (not self._settled and restart()), best.plan

@@ -1,21 +1,21 @@
 """The problems that this package solves, as plain arrays."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from geoloc.costs import SparseCosts
+from geoloc.costs import SparseCosts, lists_of
+from geoloc.model.trips import TripFunction
 
 
 @dataclass(frozen=True, eq=False)
 class Form:
-    """Minimise ``constant + sum(fixed[plan]) + sum(weight * curve(cost to the nearest site))``.
+    """Minimise ``constant + sum(fixed[plan]) + sum(trips(cost to the nearest site, row))``.
 
     A plan is a mask over ``free``, with ``low`` to ``high`` sites; those in ``held`` are open
-    in every plan. ``curve`` does not decrease. Its value at infinity is what an unserved row
-    pays: if that is infinite, every row must be served. So must a row with a finite ``radius``,
-    from within it.
+    in every plan. ``trips`` does not decrease, and is the weight times the cost if None. Its value
+    at infinity is what an unserved row pays: if that is infinite, every row must be served. So
+    must a row with a finite ``radius``, from within it.
     """
 
     costs: np.ndarray | SparseCosts
@@ -26,17 +26,29 @@ class Form:
     held: np.ndarray
     low: int
     high: int
-    curve: Callable[[np.ndarray], np.ndarray] | None = None
+    trips: TripFunction | None = None
     radius: np.ndarray | None = None
     constant: float = 0.0
 
     def charge(self, rows: np.ndarray, costs: np.ndarray) -> np.ndarray:
         """What these rows, numbered within ``self.rows``, pay at these costs."""
         costs = np.asarray(costs, np.float64)
-        paid = self.weight[rows] * (costs if self.curve is None else self.curve(costs))
+        paid = self.weight[rows] * costs if self.trips is None else self.trips(costs, rows)
         if self.radius is not None:
             paid[costs > self.radius[rows]] = np.inf
         return paid
+
+    def picked(self, rows: np.ndarray, weight: np.ndarray | None = None) -> "Form":
+        """The form of these rows alone, in this order. Each may stand for another ``weight``."""
+        own, trips = self.weight[rows], self.trips
+        factor = np.ones(len(rows)) if weight is None else weight / own
+        return replace(
+            self,
+            rows=self.rows[rows],
+            weight=own if weight is None else weight,
+            trips=trips and (lambda cost, row: factor[row] * trips(cost, rows[row])),
+            radius=None if self.radius is None else self.radius[rows],
+        )
 
     def sites(self, plan: np.ndarray) -> np.ndarray:
         """Positions of all the sites that are open under a plan."""
@@ -47,7 +59,7 @@ class Form:
         sites, nearest = self.sites(plan), np.full(len(rows), np.inf)
         if len(rows) and len(sites):
             if isinstance(self.costs, SparseCosts):
-                nearest = self.costs._nearest(sites)[1][self.rows[rows]]
+                nearest = lists_of(self.costs).nearest(sites)[1][self.rows[rows]]
             else:
                 batch = max(1, 2_000_000 // len(sites))
                 for at in range(0, len(rows), batch):

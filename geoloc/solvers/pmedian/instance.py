@@ -1,6 +1,7 @@
 """The problem as sorted lists, and the smaller problems that fixing sites leaves."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -121,18 +122,17 @@ class Instance:
         fixed = self.fixed[free]
         ends = np.empty(len(cap), np.int64)
         sites, costs = np.empty_like(self.sites), np.empty_like(self.costs)
+        position = np.where(free, np.cumsum(free) - 1, np.where(opened, -1, -2))
         used = _reduce(
-            self.starts,
-            self.sites,
-            self.costs,
-            np.where(free, np.cumsum(free) - 1, np.where(opened, -1, -2)),
-            np.full(len(cap), np.inf) if limit is None else limit,
-            np.zeros(len(free)) if penalty is None else penalty,
+            _Lists(self.starts, self.sites, self.costs),
+            _Fixing(
+                position,
+                np.full(len(cap), np.inf) if limit is None else limit,
+                np.zeros(len(free)) if penalty is None else penalty,
+            ),
             cap,
             fixed,
-            ends,
-            sites,
-            costs,
+            _Lists(ends, sites, costs),
         )
         sites.resize(used, refcheck=False)
         costs.resize(used, refcheck=False)
@@ -161,20 +161,23 @@ def _advance(starts: np.ndarray, sites: np.ndarray, plan: np.ndarray, first: np.
         first[i] = k
 
 
+class _Lists(NamedTuple):
+    starts: np.ndarray
+    sites: np.ndarray
+    costs: np.ndarray
+
+
+class _Fixing(NamedTuple):
+    position: np.ndarray  # a site's new number; -1 if opened, -2 if closed
+    limit: np.ndarray
+    penalty: np.ndarray
+
+
 @kernel
-def _reduce(
-    starts: np.ndarray,
-    sites: np.ndarray,
-    costs: np.ndarray,
-    position: np.ndarray,  # a site's new number; -1 if opened, -2 if closed
-    limit: np.ndarray,
-    penalty: np.ndarray,
-    cap: np.ndarray,
-    fixed: np.ndarray,
-    ends: np.ndarray,  # -1 for a row that drops out
-    new_sites: np.ndarray,
-    new_costs: np.ndarray,
-) -> int:
+def _reduce(old: _Lists, fixing: _Fixing, cap: np.ndarray, fixed: np.ndarray, new: _Lists) -> int:
+    """The ``starts`` of the new lists get each row's end, or -1 for a row that drops out."""
+    (starts, sites, costs), (ends, new_sites, new_costs) = old, new
+    position, limit, penalty = fixing
     used = 0
     for i in range(len(cap)):
         begin = used

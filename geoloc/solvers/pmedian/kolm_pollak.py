@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -25,7 +26,9 @@ def solve_kolm_pollak(form: Form, kappa: float, settings: Settings) -> Result:
         scale = _Scale(kappa, max(0.0, top - _ROOM), top, settings.gap)
         starts = (best.plan, *settings.starts)
         found = solve_form(
-            replace(form, curve=scale.curve), replace(settings, starts=starts), scale.slack
+            replace(form, trips=partial(scale.charge, form.weight)),
+            replace(settings, starts=starts),
+            scale.slack,
         )
         if found.plan is None:
             break
@@ -49,11 +52,11 @@ class _Scale:
     top: float
     gap: float
 
-    def curve(self, cost: np.ndarray) -> np.ndarray:
+    def charge(self, weight: np.ndarray, cost: np.ndarray, row: np.ndarray) -> np.ndarray:
         exponent = np.minimum(self.kappa * cost, self.top) - self.shift
         # Taking 1 off keeps the digits that tell plans apart when kappa is small.
         charge = np.exp(exponent) if self.shift else np.expm1(exponent)
-        return np.where(np.isinf(cost), np.inf, charge)
+        return np.where(np.isinf(cost), np.inf, weight[row] * charge)
 
     def measure(self, total: float) -> float:
         return (self.shift + math.log(total) if self.shift else math.log1p(total)) / self.kappa

@@ -6,7 +6,7 @@ import numpy as np
 
 from geoloc._clock import Deadline
 from geoloc._memory import fits
-from geoloc.costs import SparseCosts
+from geoloc.costs import SparseCosts, lists_of
 from geoloc.solvers.pmedian import truncated
 from geoloc.solvers.pmedian.form import Form
 from geoloc.solvers.pmedian.instance import Instance
@@ -63,15 +63,15 @@ class Lists:
         paid[rows] = self.form.charge(rows, self.form.nearest(plan, rows))
         return float(self.form.constant + self.form.fixed[plan].sum() + paid.sum())
 
-    def deepen(self, plan: np.ndarray, prices: np.ndarray | None, deadline: Deadline) -> bool:
-        """Lengthen the lists if the plan or the prices have run off any, and say whether so."""
+    def deepen(self, plan: np.ndarray, multipliers: np.ndarray | None, deadline: Deadline) -> bool:
+        """Lengthen the lists if the plan or the multipliers ran off any, and say whether so."""
         if self._stuck or not self.short.any() or deadline.passed:
             return False
         old = self.instance
         lengths = np.diff(old.starts)
         reach = old.cost_at(old.first_open(plan))
-        if prices is not None:
-            reach = np.maximum(reach, prices)
+        if multipliers is not None:
+            reach = np.maximum(reach, multipliers)
         if not (self.short & (reach >= old.cap)).any():
             return False
         # Rows that are nearly off their lists go too, or each would cost a round of its own.
@@ -144,20 +144,20 @@ class Lists:
 
     def _copy(self, matrix: SparseCosts, deadline: Deadline) -> list[_Piece]:
         """List the rows of a truncated matrix."""
-        form = self.form
+        form, listed = self.form, lists_of(matrix)
         position = np.full(matrix.shape[1], -2, np.int32)
         position[form.free], position[form.held] = np.arange(len(form.free)), -1
 
         def copy(part: np.ndarray) -> _Piece:
-            begin = matrix._starts[form.rows[part]]
-            counts = matrix._starts[form.rows[part] + 1] - begin
+            begin = listed.starts[form.rows[part]]
+            counts = listed.starts[form.rows[part] + 1] - begin
             row = np.repeat(np.arange(len(part)), counts)
             entries = np.arange(len(row)) + (begin - offsets(counts)[:-1])[row]
-            sites = position.take(matrix._sites.take(entries))
-            costs = form.charge(part[row], matrix._costs.take(entries))
+            sites = position.take(listed.sites.take(entries))
+            costs = form.charge(part[row], listed.costs.take(entries))
             cap, held = form.charge(part, np.full(len(part), np.inf)), np.flatnonzero(sites == -1)
             np.minimum.at(cap, row[held], costs[held])
-            floor = form.charge(part, matrix._floor[form.rows[part]])
+            floor = form.charge(part, listed.floor[form.rows[part]])
             self.short[part] = floor < cap
             self._cap[part] = cap = np.minimum(cap, floor)
             kept = (sites >= 0) & (costs < cap[row])
@@ -166,7 +166,7 @@ class Lists:
 
         rows = np.full(matrix.shape[0], -1)
         rows[form.rows] = np.arange(len(form.rows))  # as they lie in the matrix
-        return in_batches(copy, rows[rows >= 0], len(matrix._sites), deadline)
+        return in_batches(copy, rows[rows >= 0], len(listed.sites), deadline)
 
     def _assemble(self, pieces: list[_Piece], same: np.ndarray | None = None) -> None:
         """Join the pieces, and the ``same`` rows of the present instance, in row order."""

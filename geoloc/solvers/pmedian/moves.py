@@ -31,6 +31,16 @@ class State(NamedTuple):
     steps: np.ndarray  # one counter of the work done, which stands in for the clock
 
 
+class Kicks(NamedTuple):
+    """The sites to force in, four random numbers for each, and what a descent needs."""
+
+    entering: np.ndarray
+    draws: np.ndarray
+    low: int
+    high: int
+    tolerance: float
+
+
 @kernel
 def transpose(
     starts: np.ndarray, sites: np.ndarray, heads: np.ndarray, rows: np.ndarray, entries: np.ndarray
@@ -197,18 +207,9 @@ def descend(
 
 
 @kernel
-def kick(
-    s: State,
-    best: np.ndarray,
-    low: int,
-    high: int,
-    tolerance: float,
-    entering: np.ndarray,
-    draws: np.ndarray,
-    failed: int,
-    stop: int,
-) -> int:
+def kick(s: State, best: np.ndarray, kicks: Kicks, failed: int, stop: int) -> int:
     """Force each site in, descend, and keep the result in ``best`` unless it is worse."""
+    entering, draws, low, high, tolerance = kicks
     plan, size = s.plan, len(s.plan)
     for t in range(len(entering)):
         if s.steps[0] >= stop:

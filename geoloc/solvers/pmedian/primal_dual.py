@@ -1,10 +1,12 @@
 """One round of a primal-dual iteration on the linear relaxation.
 
-Each site is open by a share. A row's price rises while the shares that it can afford add up to
-less than one, and falls while they add up to more. A site's share grows or shrinks by a factor
-that follows its reduced_cost, extrapolated by one round. The larger the steps of the rows that bid for
-a site, the smaller its own, which keeps the two from oscillating.
+Each site is open by a share. A row's multiplier rises while the shares that it can afford add up
+to less than one, and falls while they add up to more. A site's share grows or shrinks by a factor
+that follows its reduced cost, extrapolated by one round. The larger the steps of the rows that bid
+for a site, the smaller its own, which keeps the two from oscillating.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,62 +15,65 @@ from geoloc._native import kernel
 _LEAST_SHARE = 1e-3  # of an even share; a site can come back from there in a few rounds
 
 
-@kernel
-def move_prices(
-    starts: np.ndarray,
-    sites: np.ndarray,
-    costs: np.ndarray,
-    cap: np.ndarray,
-    scale: np.ndarray,
-    prices: np.ndarray,
-    share: np.ndarray,
-    reduced_cost: np.ndarray,
-    mass: np.ndarray,
-    first: int,
-    stop: int,
-    step: float,
-    weigh: bool,
-) -> tuple[float, int]:
-    """Move these rows' prices, and return their sum and the work done.
+class Bids(NamedTuple):
+    """The rows' lists, and each row's multiplier with the scale of its steps."""
 
-    Each moves by its step times the share that it lacks at the new price. What the rows take
-    off each site goes to ``reduced_cost`` and, if asked, the sum of their scales to ``mass``.
+    starts: np.ndarray
+    sites: np.ndarray
+    costs: np.ndarray
+    cap: np.ndarray
+    scale: np.ndarray
+    multipliers: np.ndarray
+
+
+class Shares(NamedTuple):
+    """How far each site is open, its last reduced cost, and the scales of the rows that bid."""
+
+    share: np.ndarray
+    last_reduced_cost: np.ndarray
+    inertia: np.ndarray
+    order: np.ndarray  # of the sites, the cheapest in front
+
+
+@kernel
+def move_multipliers(
+    bids: Bids, share: np.ndarray, sums: np.ndarray, span: tuple[int, int], step: float, weigh: bool
+) -> tuple[float, int]:
+    """Move the multipliers of a span of rows, and return their sum and the work done.
+
+    Each moves by its step times the share that it lacks at the new value. What the rows take off
+    each site goes to ``sums[0]`` and, if asked, the sum of their scales to ``sums[1]``.
     """
+    starts, sites, costs, cap, scale, multipliers = bids
+    reduced_cost, mass = sums[0], sums[1]
     for j in range(len(reduced_cost)):
         reduced_cost[j] = 0.0
     total, steps, one = 0.0, 0, np.uint64(1)  # unsigned: no wraparound checks
-    for i in range(first, stop):
+    for i in range(span[0], span[1]):
         begin, end, step_size = np.uint64(starts[i]), np.uint64(starts[i + 1]), step * scale[i]
-        price, k = prices[i] + step_size, begin
-        while k < end and costs[k] < price:
-            price -= step_size * share[sites[k]]
+        multiplier, k = multipliers[i] + step_size, begin
+        while k < end and costs[k] < multiplier:
+            multiplier -= step_size * share[sites[k]]
             k += one
         if k > begin:
-            price = max(price, costs[k - one])
-        prices[i] = price = min(price, cap[i])
+            multiplier = max(multiplier, costs[k - one])
+        multipliers[i] = multiplier = min(multiplier, cap[i])
         for q in range(begin, k):
-            reduced_cost[sites[q]] += costs[q] - price
+            reduced_cost[sites[q]] += costs[q] - multiplier
         if weigh:
             for q in range(begin, k):
                 mass[sites[q]] += scale[i]
-        total += price
+        total += multiplier
         steps += 2 * int(np.int64(k - begin)) + 16
     return total, steps
 
 
 @kernel
 def move_shares(
-    reduced_cost: np.ndarray,
-    last_reduced_cost: np.ndarray,
-    inertia: np.ndarray,
-    share: np.ndarray,
-    order: np.ndarray,
-    low: int,
-    high: int,
-    step: float,
-    level: float,
+    shares: Shares, reduced_cost: np.ndarray, counts: tuple[int, int], step: float, level: float
 ) -> tuple[float, float]:
-    """Move the shares, and return the reduced_cost of the best choice of sites and the new level."""
+    """Move the shares, and return the reduced cost of the best sites and the new level."""
+    (share, last_reduced_cost, inertia, order), (low, high) = shares, counts
     size, count, value = len(reduced_cost), 0, 0.0
     for j in range(size):
         count += reduced_cost[j] < 0

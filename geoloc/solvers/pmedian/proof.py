@@ -1,17 +1,15 @@
 """Close the gap: raise the bound, fix sites, search what is left, and branch."""
 
-import heapq
-import itertools
 from collections.abc import Callable
 
 import numpy as np
 
-from geoloc._clock import Deadline
 from geoloc._memory import fits
+from geoloc.solvers.core.tree import BestFirst
 from geoloc.solvers.pmedian import milp
 from geoloc.solvers.pmedian.branching import NODE_STEP, Brancher
 from geoloc.solvers.pmedian.dual import Dual
-from geoloc.solvers.pmedian.incumbent import Incumbent
+from geoloc.solvers.pmedian.incumbent import InstanceIncumbent
 from geoloc.solvers.pmedian.swaps import Swaps
 
 # Effort is counted in steps, about a nanosecond each, so that the clock decides only when to stop.
@@ -22,11 +20,9 @@ _DRAW = 10  # a site is searched with this many times its share as its chance
 _HELD_STEPS = 30_000_000  # total size of the waiting nodes, above which the tree goes depth first
 _BYTES_PER_STEP = 100  # what splitting a node can take
 
-_Waiting = tuple[float, int, Dual]  # by bound, and then the newest first
-
 
 class Proof:
-    """Improves an incumbent and bounds it. ``bound`` is valid whenever a method returns.
+    """Improves an incumbent and bounds it. Its bound is valid whenever a method returns.
 
     Reductions keep only the plans below the incumbent's cutoff, so a bound on a reduced
     instance counts up to that cutoff and no further.
@@ -34,92 +30,80 @@ class Proof:
 
     def __init__(
         self,
-        best: Incumbent,
+        best: InstanceIncumbent,
         rng: np.random.Generator,
-        deadline: Deadline,
-        prices: np.ndarray | None = None,
+        multipliers: np.ndarray | None = None,
     ) -> None:
-        self.best, self._rng, self._deadline = best, rng, deadline
-        self.bound = best.proven(best.instance.least())
-        self._core = Dual.from_plan(best.instance, best.plan, prices)
-        self.prices = self._core.prices.copy()  # for the rows of the whole instance
-        self._brancher = Brancher(deadline)
+        self.best, self._rng, self._deadline = best, rng, best.deadline
+        best.prove(best.instance.least())
+        self._core = Dual.from_plan(best.instance, best.plan, multipliers)
+        self.multipliers = self._core.multipliers.copy()  # for the rows of the whole instance
+        self._brancher = Brancher(best.deadline)
         self._effort = self._search_effort = 0.0
         if best.instance.trivial:
             best.offer(best.instance, best.instance.cheapest())
-            self.bound = best.value
-
-    @property
-    def over(self) -> bool:
-        return self.bound >= self.best.cutoff or self._deadline.passed
+            best.prove(best.value)
 
     def relax(self, give_up: Callable[[], bool]) -> bool:
         """Work on the root. Returns False if stopped by ``give_up``, asked when it stalls."""
         while True:
             self._raise_bound()
-            if self.best.outgrown or (not self.over and give_up()):
+            if self.best.outgrown or (not self.best.over and give_up()):
                 return False
             before = self.best.value
             failures = 0
-            while failures < 2 and not self.over:
+            while failures < 2 and not self.best.over:
                 failures = 0 if self._search(self._core) else failures + 1
-            if self.over or self.best.value == before:
+            if self.best.over or self.best.value == before:
                 return not self.best.outgrown
 
     def branch(self) -> None:
         """Branch, best bound first, or hand over to HiGHS if that leads nowhere."""
-        if self.over or not self._shrink(always=True):
+        if self.best.over or not self._shrink(always=True):
             return
-        best, core, floor = self.best, self._core, self.bound
-        heap: list[_Waiting] = [(floor, 0, core.carried_to(core.instance, NODE_STEP))]
-        stack: list[_Waiting] = []
-        held, order, trial = core.instance.size, itertools.count(1), _TRIAL_STEPS
-        self._effort = self._search_effort = 0.0
-        while (heap or stack) and not self._deadline.passed:
-            if held > _HELD_STEPS and not fits(_BYTES_PER_STEP * core.instance.size):
-                break
-            bound, _, dual = stack.pop() if stack else heapq.heappop(heap)
-            held -= dual.instance.size
-            if bound >= best.cutoff:
-                continue
-            for child in self._expand(dual):
-                held += child.instance.size
-                waiting = (max(bound, dual.bound), -next(order), child)
-                if stack or held > _HELD_STEPS:
-                    stack.append(waiting)
-                else:
-                    heapq.heappush(heap, waiting)
-            if self._effort > trial:
-                self._note(min((node[0] for node in heap[:1] + stack), default=np.inf))
-                slow = self.bound - floor < 0.6 * (best.cutoff - floor)
-                if slow:  # the plan may be what is holding the proof back
-                    slow = not self._persist(trial / 2)
-                if slow and milp.suits(core.instance):
-                    self._hand_over()
-                    return
-                floor, trial = self.bound, 2 * trial
-        self._note(min((node[0] for node in heap[:1] + stack), default=np.inf))
+        best, core, floor = self.best, self._core, self.best.bound
+        tree: BestFirst[Dual] = BestFirst(best, lambda dual: dual.instance.size, _HELD_STEPS)
+        tree.push(floor, core.carried_to(core.instance, NODE_STEP))
+        trial, self._effort, self._search_effort = _TRIAL_STEPS, 0.0, 0.0
+
+        def expand(_: float, dual: Dual) -> list[tuple[float, Dual]]:
+            children = self._expand(dual)
+            return [(dual.bound, child) for child in children]
+
+        def pause() -> bool:
+            cramped = tree.crowded and not fits(_BYTES_PER_STEP * core.instance.size)
+            return cramped or self._effort > trial
+
+        while not tree.grow(expand, pause) and self._effort > trial and not best.over:
+            best.prove(tree.bound)
+            slow = best.bound - floor < 0.6 * (best.cutoff - floor)
+            # The plan may be what is holding the proof back.
+            if slow and not self._persist(trial / 2) and milp.suits(core.instance):
+                self._hand_over()
+                return
+            floor, trial = best.bound, 2 * trial
+        best.prove(tree.bound)
 
     def _note(self, bound: float) -> None:
         """Record a bound on the plans that the reductions have kept."""
         if self._core.instance is not self.best.instance or bound == np.inf:
             bound = min(bound, self.best.cutoff)
-        self.bound = max(self.bound, self.best.proven(bound))
+        self.best.prove(bound)
 
     def _raise_bound(self) -> None:
         """Ascend until the bound stalls, trying the relaxed plans and fixing sites on the way."""
         best, stalls = self.best, 0
         self._core.step = max(self._core.step, 0.002)
-        while stalls < 2 and not self.over:
+        while stalls < 2 and not self.best.over:
             core, before = self._core, self._core.bound
             core.ascend(24, enough=best.cutoff, deadline=self._deadline)
             self._note(core.bound)
-            self.prices[core.instance.row_ids] = core.prices
+            self.multipliers[core.instance.row_ids] = core.multipliers
             if self._deadline.passed:
                 break
             # Near the end a search is cheap, and may be the last chance to better the plan.
-            self._search(core, thorough=best.value - self.bound < 5e-4 * abs(best.value))
-            if self.over or best.outgrown:
+            self._search(core, thorough=best.value - best.bound < 5e-4 * abs(best.value))
+            if self.best.over or best.outgrown:
                 break
             if core.bound - before < 0.05 * (best.cutoff - core.bound) and core.step < 0.02:
                 stalls += 1
@@ -139,7 +123,7 @@ class Proof:
         self._core = new = core.carried_to(part, core.step)
         new.ascend(1, enough=-np.inf, deadline=self._deadline)
         self._note(new.bound)
-        return not self.over
+        return not self.best.over
 
     def _search(self, dual: Dual, *, thorough: bool = True) -> bool:
         """Search among the incumbent's sites and a draw of those that the relaxation likes."""

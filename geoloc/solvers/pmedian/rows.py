@@ -2,14 +2,13 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 from typing import TypeVar
 
 import numpy as np
 
 from geoloc._clock import Deadline
 from geoloc._native import in_threads, kernel
-from geoloc.costs import SparseCosts
+from geoloc.costs import SparseCosts, lists_of
 from geoloc.solvers.pmedian.form import Form
 
 _BATCH = 250_000  # pairs handled at once
@@ -24,7 +23,8 @@ def grouped(form: Form, deadline: Deadline) -> Form:
     if len(form.rows) < _MANY_ROWS:
         return form
     if isinstance(matrix, SparseCosts):
-        nearest = matrix._sites[matrix._starts[form.rows]]
+        lists = lists_of(matrix)
+        nearest = lists.sites[lists.starts[form.rows]]
     else:
         nearest = np.zeros(len(form.rows), np.int32)
         stride = max(1, matrix.shape[1] // 500)  # the nearest of a few hundred is near enough
@@ -34,8 +34,7 @@ def grouped(form: Form, deadline: Deadline) -> Form:
 
         in_batches(find, np.arange(len(nearest)), matrix.size // stride, deadline)
     order = np.argsort(nearest.astype(np.uint16), kind="stable")  # a radix sort
-    radius = None if form.radius is None else form.radius[order]
-    return replace(form, rows=form.rows[order], weight=form.weight[order], radius=radius)
+    return form.picked(order)
 
 
 def in_batches(

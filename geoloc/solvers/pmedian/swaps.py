@@ -93,7 +93,8 @@ class Swaps:
             draws = rng.random((min(kicks - failed, 1000), 4))
             entering = np.searchsorted(odds, rng.random(len(draws)) * odds[-1])
             stop = int(min(last, self.steps + 2 * moves.STEPS_PER_CALL + self.instance.size))
-            failed = moves.kick(state, plan, low, high, tolerance, entering, draws, failed, stop)
+            batch = moves.Kicks(entering, draws, low, high, tolerance)
+            failed = moves.kick(state, plan, batch, failed, stop)
         return plan
 
     def _price(self) -> float:

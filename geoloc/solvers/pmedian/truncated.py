@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import connected_components, dijkstra
 
 from geoloc._clock import Deadline
 from geoloc._memory import fits
-from geoloc.costs import SparseCosts
+from geoloc.costs import SparseCosts, lists_of
 from geoloc.solvers.pmedian.form import Form
 
 MOST_PAIRS = 100_000_000  # computed at once; the user chose not to hold the whole matrix
@@ -18,7 +18,7 @@ MOST_PAIRS = 100_000_000  # computed at once; the user chose not to hold the who
 def whole_rows(matrix: SparseCosts, rows: np.ndarray, deadline: Deadline) -> np.ndarray | None:
     """Exact costs from these rows to every site, or None if memory or time does not allow."""
     height, width = matrix.shape
-    pairs, source = len(rows) * width, matrix._source
+    pairs, source = len(rows) * width, lists_of(matrix).source
     if source is None or pairs > MOST_PAIRS or not fits(16.0 * pairs):
         return None
     block = np.empty((len(rows), width))
@@ -56,9 +56,10 @@ def coarse(form: Form, groups: int, rng: np.random.Generator, deadline: Deadline
     """
     matrix = form.costs
     assert isinstance(matrix, SparseCosts)
-    width, first = matrix.shape[1], matrix._starts[form.rows]
-    home = matrix._sites[first]
-    order = np.argsort(matrix._costs[first], kind="stable")
+    lists, width = lists_of(matrix), matrix.shape[1]
+    first = lists.starts[form.rows]
+    home = lists.sites[first]
+    order = np.argsort(lists.costs[first], kind="stable")
     used, at = np.unique(home[order], return_index=True)
     closest = order[at]  # the row that stands for each used site
     graph = _site_graph(matrix, form.rows, form.rows[closest])
@@ -78,21 +79,21 @@ def coarse(form: Form, groups: int, rng: np.random.Generator, deadline: Deadline
         block = whole_rows(matrix, form.rows[chosen], deadline)
     if block is None:
         return None
-    radius = None if form.radius is None else form.radius[chosen]
-    return replace(form, costs=block, rows=np.arange(groups), weight=weight, radius=radius)
+    return replace(form.picked(chosen, weight), costs=block, rows=np.arange(groups))
 
 
 def _site_graph(matrix: SparseCosts, rows: np.ndarray, hubs: np.ndarray) -> csr_array:
     """Links by way of a row: from its nearest site to its second or, for hubs, to all it lists."""
-    starts, width = matrix._starts, matrix.shape[1]
+    lists, width = lists_of(matrix), matrix.shape[1]
+    starts = lists.starts
     near = starts[rows][starts[rows + 1] - starts[rows] > 1]
     counts = starts[hubs + 1] - starts[hubs]
     heads = np.repeat(starts[hubs], counts)
     tails = heads + np.arange(len(heads)) - np.repeat(np.cumsum(counts) - counts, counts)
     heads, tails = np.append(near, heads), np.append(near + 1, tails)
-    cost = matrix._costs[heads] + matrix._costs[tails]
+    cost = lists.costs[heads] + lists.costs[tails]
     order = np.argsort(cost)
-    a, b = matrix._sites[heads[order]].astype(np.int64), matrix._sites[tails[order]]
+    a, b = lists.sites[heads[order]].astype(np.int64), lists.sites[tails[order]]
     pair, least = np.unique(np.minimum(a, b) * width + np.maximum(a, b), return_index=True)
     a, b = np.divmod(pair, width)
     ends = np.append(a, b).astype(np.int32), np.append(b, a).astype(np.int32)

@@ -7,13 +7,13 @@ import numpy as np
 import pytest
 
 from geoloc._clock import Deadline
-from geoloc.solvers.core.costs import DenseTable
+from geoloc.solvers.core.costs import DenseTable, pattern
 from geoloc.solvers.covering import tree
 from geoloc.solvers.covering.bound import relax
 from geoloc.solvers.covering.milp import solve_milp
 from geoloc.solvers.covering.model import Covering
 from geoloc.solvers.covering.polish import polish
-from geoloc.solvers.covering.reach import Reach, pattern
+from geoloc.solvers.covering.reach import Reach
 from geoloc.solvers.covering.reduction import reduce
 from geoloc.solvers.covering.search import improve
 from geoloc.solvers.covering.tree import Tree

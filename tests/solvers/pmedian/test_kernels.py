@@ -100,11 +100,10 @@ def test_a_price_moves_by_the_share_that_it_lacks():
         costs, instance = draw(seed)
         rng = np.random.default_rng(seed)
         scale, before, share = rng.uniform(1, 9, 30), rng.uniform(0, 9, 30), rng.uniform(0, 0.6, 9)
-        prices, reduced_cost, mass = before.copy(), np.empty(9), np.zeros(9)
+        prices, sums = before.copy(), np.zeros((2, 9))
         lists = instance.starts, instance.sites, instance.costs, instance.cap
-        total, _ = primal_dual.move_prices(
-            *lists, scale, prices, share, reduced_cost, mass, 0, 30, 0.3, True
-        )
+        bids, reduced_cost = primal_dual.Bids(*lists, scale, prices), sums[0]
+        total, _ = primal_dual.move_multipliers(bids, share, sums, (0, 30), 0.3, True)
         for i, row in enumerate(costs):
 
             def excess(price, i=i, row=row, old=before, step_size=0.3 * scale, share=share):
@@ -121,8 +120,10 @@ def test_shares_add_up_and_the_best_sites_are_counted():
         reduced_cost, share = np.round(rng.normal(rng.normal(), 1, 40), 1), np.full(40, 0.2)
         low = int(rng.integers(1, 12))
         high = low + seed % 2 * 8
-        state = np.full(40, np.nan), rng.uniform(1, 30, 40), share, rng.permutation(40)
-        best, level = primal_dual.move_shares(reduced_cost, *state, low, high, 0.1, np.nan)
+        shares = primal_dual.Shares(
+            share, np.full(40, np.nan), rng.uniform(1, 30, 40), rng.permutation(40)
+        )
+        best, level = primal_dual.move_shares(shares, reduced_cost, (low, high), 0.1, np.nan)
         assert best == pytest.approx(np.cumsum(np.sort(reduced_cost))[low - 1 : high].min())
         assert low - 1e-3 <= share.sum() <= high + 1e-3
         assert np.array_equal(share > 0.2 + 1e-12, reduced_cost < level)

@@ -13,7 +13,7 @@ from benchmarks import instances
 from geoloc._clock import Deadline
 from geoloc.model.task import Task
 from geoloc.solvers.core.outcome import Settings
-from geoloc.solvers.pmedian import branching, dispatch, dual, proof, solve_median
+from geoloc.solvers.pmedian import branching, dual, proof, solve, solve_pmedian
 
 
 @pytest.mark.usefixtures("data")
@@ -96,8 +96,8 @@ def test_a_run_cut_at_any_point_has_a_plan_and_a_true_bound(monkeypatch):
     for seed in range(4):
         task, best = stubborn(seed)
         for looks in np.unique(np.geomspace(1, 1500, 30).astype(int)):
-            monkeypatch.setattr(dispatch, "Deadline", lambda _, looks=looks: Countdown(looks))
-            outcome = solve_median(task, Settings(Deadline(60), gap=0))
+            monkeypatch.setattr(solve, "Deadline", lambda _, looks=looks: Countdown(looks))
+            outcome = solve_pmedian(task, Settings(Deadline(60), gap=0))
             assert task.low <= outcome.open.sum() <= task.high
             assert outcome.bound <= best + 1e-7
             unproven += outcome.bound < best - 1e-7

@@ -6,8 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from geoloc.model.objectives.travel import Expense
+from geoloc.model.structure import Sum
 from geoloc.model.task import Task
+from geoloc.model.task_structure import leaves
+from geoloc.model.trips import Proportional
 from geoloc.model.values import aligned, per_row
 from geoloc.solvers.heuristics.population.run import Population, Run, ranked
 
@@ -42,7 +44,7 @@ class UtilityGreedy(Population):
 
     def _generations(self, run: Run) -> Iterator[np.ndarray]:
         task = run.task
-        if task.problem._costs is None:  # no factor exists, so each site's own value stands in
+        if task.matrix is None:  # no factor exists, so each site's own value stands in
             order = np.argsort(_led_by(run, np.arange(len(run.sites)), 1)[:, 1], kind="stable")
         else:
             order = np.argsort(-log_utility(task)[run.sites], kind="stable")
@@ -86,9 +88,9 @@ def log_utility(task: Task) -> np.ndarray:
     routed = np.isfinite(task.costs)
     costs = np.where(routed, task.costs, 2 * task.costs[routed].max() + 1)
     divisors = [task.weight[costs.argmin(axis=0)], costs.sum(axis=0)]
-    for part in task.parts:
-        if isinstance(part, Expense):
-            divisors += [part._fixed(task), part._rates(task) @ costs]
+    for loss in leaves(task.structure.objective):
+        if isinstance(loss, Sum) and isinstance(loss.trips, Proportional) and np.ndim(loss.sites):
+            divisors += [loss.sites, loss.trips.rate @ costs]
             break
     # A free site comes first, and the other factors still order the free ones.
     return np.log(_attractiveness(task)) - np.log(np.maximum(divisors, 1e-30)).sum(axis=0)

@@ -11,7 +11,7 @@ from geoloc._progress import progress
 from geoloc.errors import InputError
 from geoloc.model.task import Task
 from geoloc.model.values import number, whole
-from geoloc.solvers.core.incumbent import Incumbent
+from geoloc.solvers.core.incumbent import TaskIncumbent
 from geoloc.solvers.core.outcome import Method, Outcome, Settings
 from geoloc.solvers.dispatch import by_search
 from geoloc.solvers.heuristics.evaluator import Evaluator
@@ -77,7 +77,7 @@ class Run:
 
     def summary(self, scores: np.ndarray) -> tuple[float, float]:
         """The best value so far and this generation's mean, of the plans that obey the rules."""
-        values, sign = scores[scores[:, 0] == 0, 1], self.task.objective._sign
+        values, sign = scores[scores[:, 0] == 0, 1], self.task.sign
         best = self._record[1] if self._record[0] == 0 else np.nan
         return sign * best, sign * values.mean() if len(values) else np.nan
 
@@ -129,7 +129,7 @@ class Population(Method):
         bred = run.evaluator.outcome(run.leader, self.name, history)
         if not self.polish:
             return bred
-        best = Incumbent(task, settings)
+        best = TaskIncumbent(task, settings)
         for found in (bred, by_search(task, dataclasses.replace(settings, starts=(run.leader,)))):
             best.offer(found.open, found.site)
         return Outcome(best.open, None, f"{self.name} and swaps", best.site, history)

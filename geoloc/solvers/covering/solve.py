@@ -1,13 +1,11 @@
-"""Recognise the covering forms of a task, and put them on plain arrays."""
+"""Put a covering task on plain arrays, and solve it."""
 
 import numpy as np
 
 from geoloc._progress import progress
-from geoloc.model.objectives.covering import Coverage
-from geoloc.model.objectives.sites import SiteCount, SiteSum
-from geoloc.model.objectives.travel import MaxCost
-from geoloc.model.rules.service import Within
+from geoloc.model.structure import LongestTrip, Sum
 from geoloc.model.task import Task
+from geoloc.model.trips import LARGEST, Step
 from geoloc.solvers.core.costs import table_of
 from geoloc.solvers.core.outcome import Impossible, Outcome, Settings
 from geoloc.solvers.covering.center import Center, solve_center
@@ -16,36 +14,40 @@ from geoloc.solvers.covering.model import Covering
 from geoloc.solvers.covering.polish import polish
 from geoloc.solvers.covering.reach import Reach
 
-_LARGEST = np.finfo(float).max  # an infinite radius still does not cover a pair with no route
+
+def is_covering(task: Task) -> bool:
+    """Whether the task is a p-center, a maximal covering or a set covering, with no other rule."""
+    own = task.structure
+    loss, radius = own.objective, own.radius
+    if isinstance(loss, LongestTrip):
+        return own.rules <= {"radius"} and (radius is None or bool((radius == radius[0]).all()))
+    if not isinstance(loss, Sum):
+        return False
+    if isinstance(loss.trips, Step):
+        return not (own.rules or task.serves_all or np.any(loss.sites))
+    if loss.trips is not None or np.any(np.less(loss.sites, 0)):
+        return False
+    if own.rules == {"sums"} and len(own.sums) == 1 and not task.serves_all:
+        return isinstance(own.sums[0].trips, Step) and not np.any(own.sums[0].sites)
+    return own.rules == {"radius"}
 
 
-def solve_cover(task: Task, settings: Settings) -> Outcome | None:
-    """Solve a p-center, maximal covering or set covering task; None for any other."""
-    if task.problem._costs is None or task.relocate or task.gravity or task.free:
-        return None
-    objective, others, limit = task.objective, task.other_rules, task.limit
-    if type(objective) is MaxCost:
-        if others or (limit is not None and (limit != limit[0]).any()):
-            return None
-        return _Job(task, settings).center(np.inf if limit is None else limit[0])
-    if type(objective) is Coverage:
-        if others or task.serves_all or objective.times != 1:
-            return None
-        return _Job(task, settings).most(objective._radius(task), objective._gains(task))
-    if type(objective) is SiteCount:
-        price = 1.0 * ~task.existing
-    elif type(objective) is SiteSum and objective.sense == "min":
-        price = objective._values(task)
-    else:
-        return None
-    if (price < 0).any():
-        return None
-    if limit is not None and not others:
-        return _Job(task, settings).cheapest(limit, price, 1.0)
-    rule = others[0] if len(others) == 1 and not task.serves_all else None
-    if type(rule) is Within and rule.times == 1:
-        return _Job(task, settings).cheapest(rule._radius(task), price, rule.share)
-    return None
+def solve_coverage(task: Task, settings: Settings) -> Outcome:
+    """Solve a task that `is_covering`."""
+    own, job = task.structure, _Job(task, settings)
+    loss = own.objective
+    if not isinstance(loss, Sum):
+        return job.center(np.inf if own.radius is None else own.radius[0])
+    if isinstance(loss.trips, Step):
+        return job.most(loss.trips, loss.constant)
+    price = np.zeros(len(task.always)) + loss.sites
+    if own.radius is not None:
+        return job.cheapest(Step(own.radius, task.weight), 0.0, price, loss.constant)
+    step = own.sums[0].trips
+    assert isinstance(step, Step)
+    if (spare := step.gain.sum() - own.sums[0].constant) < 0:
+        raise Impossible("More must be covered than there is.")
+    return job.cheapest(step, spare, price, loss.constant)
 
 
 class _Job:
@@ -54,8 +56,8 @@ class _Job:
     def __init__(self, task: Task, settings: Settings) -> None:
         self.task, self.settings = task, settings
         self.rng = np.random.default_rng(settings.seed)
-        assert task.problem._costs is not None
-        self.table = table_of(task.problem._costs)
+        assert task.matrix is not None
+        self.table = table_of(task.matrix)
         self.sites = np.flatnonzero(task.allowed & ~task.always)
         required = int((task.always & ~task.existing).sum())
         self.low, self.high = (
@@ -77,9 +79,9 @@ class _Job:
             chosen, value, bound = solve_center(
                 model, starts, settings.gap, settings.prove, self.rng, settings.deadline, bar.update
             )
-        if bound > min(limit, _LARGEST):
+        if bound > min(limit, LARGEST):
             raise Impossible("No plan with this number of sites is near enough to everyone.")
-        if value > min(limit, _LARGEST):
+        if value > min(limit, LARGEST):
             return Outcome(None, bound, "p-center")
         chosen[np.flatnonzero(~chosen)[: max(0, self.low - int(chosen.sum()))]] = True
         radius, stake = self._by_row(value), self._by_row(1.0)
@@ -89,18 +91,16 @@ class _Job:
             chosen = smoother if cost[task.rows].max() <= value else chosen
         return self._outcome(chosen, bound, "p-center")
 
-    def most(self, radius: np.ndarray, gains: np.ndarray) -> Outcome:
-        chosen, bound, unsure = self._cover(
-            radius, gains, np.zeros(len(self.sites)), None, -gains.sum()
-        )
+    def most(self, step: Step, constant: float) -> Outcome:
+        everyone = constant - step.gain.sum()
+        free = np.zeros(len(self.sites))
+        chosen, bound, unsure = self._cover(step.radius, step.gain, free, None, everyone)
         # Rows whose lists were cut short might all be covered.
-        return self._outcome(chosen, min(unsure - bound, gains.sum()) + 0.0, "maximal covering")
+        return self._outcome(chosen, max(bound - unsure, everyone), "maximal covering")
 
-    def cheapest(self, radius: np.ndarray, price: np.ndarray, share: float) -> Outcome:
-        task = self.task
-        spare = 0.0 if share == 1 else (1 - share + 5e-10) * task.weight.sum()
-        base = price[task.always].sum()
-        chosen, bound, unsure = self._cover(radius, task.weight, price[self.sites], spare, base)
+    def cheapest(self, step: Step, spare: float, price: np.ndarray, constant: float) -> Outcome:
+        base = constant + price[self.task.always].sum()
+        chosen, bound, unsure = self._cover(step.radius, step.gain, price[self.sites], spare, base)
         if unsure:
             bound = base + np.sort(price[self.sites])[: self.low].sum()
         if bound == np.inf:
@@ -117,7 +117,7 @@ class _Job:
     ) -> tuple[np.ndarray | None, float, float]:
         """The chosen sites, the bound for the pairs known, and the stake of incomplete rows."""
         task, settings = self.task, self.settings
-        radius, stake = self._by_row(np.minimum(radius, _LARGEST)), self._by_row(stake)
+        radius, stake = self._by_row(np.minimum(radius, LARGEST)), self._by_row(stake)
         rows = task.rows[self.cap[task.rows] > radius[task.rows]]
         with progress("Covering") as bar:
             matrix, unsure = self.table.within(rows, self.sites, radius, settings.deadline)
@@ -148,6 +148,7 @@ class _Job:
         )  # fmt: skip
 
     def _outcome(self, chosen: np.ndarray | None, bound: float, method: str) -> Outcome:
+        bound = self.task.sign * bound + 0.0
         if chosen is None:
             return Outcome(None, float(bound), method)
         mask = self.task.always.copy()

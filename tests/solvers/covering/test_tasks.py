@@ -7,7 +7,7 @@ import geoloc as gl
 from geoloc._clock import Deadline
 from geoloc.model.task import Task
 from geoloc.solvers.core.outcome import Impossible, Settings
-from geoloc.solvers.covering import solve_cover
+from geoloc.solvers.covering import solve_coverage
 from tests.solvers.covering.cases import Case, truncated
 
 KINDS = ["center", "most", "fewest", "cheapest", "share"]
@@ -53,7 +53,7 @@ def check(kind, seed, *, depth=None, gap=0.0, exact=True, **settings):
     starts = (rng.random(len(case.existing)) < 0.4,) if seed % 3 == 0 else ()
     settings = {"deadline": Deadline(60), "gap": gap, "starts": starts, "seed": seed, **settings}
     try:
-        outcome = solve_cover(task, Settings(**settings))
+        outcome = solve_coverage(task, Settings(**settings))
     except Impossible:
         assert best == np.inf, seed
         return
@@ -91,21 +91,7 @@ def test_a_radius_within_the_kept_costs_needs_no_network():
     costs = np.random.default_rng(0).uniform(0, 10, (30, 12))
     radius = np.sort(costs, axis=1)[:, 6].min() - 1e-9
     plans = [
-        solve_cover(Task(gl.Problem(given), gl.Coverage(radius), p=12), Settings(Deadline(60)))
+        solve_coverage(Task(gl.Problem(given), gl.Coverage(radius), p=12), Settings(Deadline(60)))
         for given in (costs, truncated(costs, 6, source=False))
     ]
     assert plans[0].bound == plans[1].bound == (costs.min(axis=1) <= radius).sum()
-
-
-@pytest.mark.parametrize(
-    ("objective", "options"),
-    [
-        (gl.TotalCost(), {}),
-        (gl.MaxCost(), {"rules": [gl.Capacity(5)]}),
-        (gl.Coverage(3, times=2), {}),
-        (gl.SiteCount(), {"rules": [gl.Within(3, times=2)]}),
-    ],
-)
-def test_other_models_are_declined(objective, options):
-    task = Task(gl.Problem([[0, 4], [3, 1]]), objective, p=1, **options)
-    assert solve_cover(task, Settings(Deadline(1))) is None

@@ -15,7 +15,7 @@ from geoloc.solvers.capacitated.driver import solve_arrays
 from geoloc.solvers.capacitated.model import Capacitated
 from geoloc.solvers.core.costs import table_of
 from geoloc.solvers.core.outcome import Impossible, Outcome, Settings
-from geoloc.solvers.covering import solve_cover
+from geoloc.solvers.covering import solve_coverage
 
 _METHOD = "capacitated"
 _CENTER_PAIRS = 20_000  # up to here the general MILP proves a worst cost sooner
@@ -74,7 +74,7 @@ def solve_capacitated(task: Task, settings: Settings) -> Outcome | None:
 def _without_capacity(task: Task, rule: Capacity, settings: Settings) -> Outcome:
     """The plain p-center, for a bound and a start."""
     plain = task.varied(task.objective, [other for other in task.rules if other is not rule])
-    outcome = solve_cover(plain, replace(settings, deadline=settings.deadline.part(0.2)))
+    outcome = solve_coverage(plain, replace(settings, deadline=settings.deadline.part(0.2)))
     return outcome or Outcome(None, None, _METHOD)
 
 
@@ -87,8 +87,8 @@ def _weighted_costs(
         f"A model with capacities on {len(task.rows):,} demand rows by {len(sites):,} sites",
         "Use fewer candidates or larger demand blocks.",
     )
-    assert task.problem._costs is not None
-    table = table_of(task.problem._costs)
+    assert task.matrix is not None
+    table = table_of(task.matrix)
     limit = np.full(len(task.rows), np.inf) if task.limit is None else task.limit
     limit = np.minimum(limit, np.finfo(float).max)
     cost, floor = table.listed(task.rows)

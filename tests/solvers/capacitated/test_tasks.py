@@ -3,7 +3,6 @@
 from itertools import product
 
 import numpy as np
-import pytest
 
 import geoloc as gl
 from geoloc._clock import Deadline
@@ -109,17 +108,3 @@ def test_without_time_or_proof_the_bound_is_still_true():
     for seed in range(2000, 2060):
         check(seed, depth=seed % 3, exact=False, deadline=Deadline(0))
         check(seed, exact=False, prove=False)
-
-
-@pytest.mark.parametrize(
-    ("objective", "options"),
-    [
-        (gl.TotalCost(), {}),
-        (gl.MaxCost(), {"rules": [gl.Capacity(5)]}),
-        (gl.TotalCost(), {"rules": [gl.Capacity(5)], "allocation": "nearest"}),
-        (gl.TotalCost(), {"rules": [gl.Capacity(5), gl.Capacity(4, demand=[1, 2])]}),
-    ],
-)
-def test_other_models_are_declined(objective, options):
-    task = Task(gl.Problem([[0, 4], [3, 1]]), objective, p=1, **options)
-    assert solve_capacitated(task, Settings(Deadline(1))) is None

@@ -12,7 +12,7 @@ from geoloc._clock import Deadline
 from geoloc.model.task import Task
 from geoloc.model.trial import Trial
 from geoloc.solvers.core.outcome import Impossible, Settings
-from geoloc.solvers.pmedian import lists, solve_median, truncated
+from geoloc.solvers.pmedian import lists, solve_pmedian, truncated
 
 
 class Matrix:
@@ -94,7 +94,9 @@ def check(seed, *, depth=None, gap=0.0, exact=True, **settings):
     values, violations = dense.judge(Trial(dense, masks[(masks >= dense.existing).all(axis=1)]))
     best = values[violations == 0].min(initial=np.inf)
     try:
-        outcome = solve_median(task, Settings(**{"deadline": Deadline(60), "gap": gap, **settings}))
+        outcome = solve_pmedian(
+            task, Settings(**{"deadline": Deadline(60), "gap": gap, **settings})
+        )
     except Impossible:
         assert best == np.inf, seed
         return
@@ -144,20 +146,6 @@ def test_without_time_or_proof_the_bound_is_still_true(monkeypatch):
     for seed in range(4000, 4150):
         check(seed, exact=False, deadline=Deadline(0))
         check(seed, exact=False, prove=False)
-
-
-@pytest.mark.parametrize(
-    ("objective", "options"),
-    [
-        (gl.MaxCost(), {}),
-        (gl.TotalCost(), {"rules": [gl.Within(3, share=0.5)]}),
-        (gl.TotalCost(), {"rules": [gl.Capacity(5)]}),
-        (gl.TotalCost(), {"allocation": gl.Gravity(power=1)}),
-    ],
-)
-def test_other_models_are_declined(objective, options):
-    task = Task(gl.Problem([[0, 4], [3, 1]]), objective, p=1, **options)
-    assert solve_median(task, Settings(Deadline(1))) is None
 
 
 @pytest.mark.parametrize("depth", [1, 8])

@@ -1,0 +1,92 @@
+"""Forms as objectives and rules, so that a solver can pose a simpler task of its own."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from geoloc.model.base import Objective, Rule
+from geoloc.model.objectives.equity import KolmPollak, MaxLoad
+from geoloc.model.objectives.travel import MaxCost
+from geoloc.model.structure import (
+    Differences,
+    LargestLoad,
+    Limit,
+    Loads,
+    LogSum,
+    LongestTrip,
+    Loss,
+    Opaque,
+    Radius,
+)
+from geoloc.model.task import Task
+from geoloc.model.task_structure import leaves
+
+if TYPE_CHECKING:
+    from geoloc.model.gravity import Gravity
+
+
+@dataclass(frozen=True, eq=False)
+class _Minimise(Objective):
+    form: Loss
+
+    serves_all = False  # the parent task says
+
+    @property
+    def _detours(self) -> bool:  # type: ignore[override]
+        return any(isinstance(x, LargestLoad | Differences | Opaque) for x in leaves(self.form))
+
+    def structure(self, task: Task) -> Loss:
+        return self.form
+
+
+@dataclass(frozen=True, eq=False)
+class _Obey(Rule):
+    form: Limit
+
+    @property
+    def _detours(self) -> bool:  # type: ignore[override]
+        return isinstance(self.form, Loads)
+
+    def structure(self, task: Task) -> Limit:
+        return self.form
+
+
+_NAMED: dict[type, Callable[..., Objective]] = {
+    LongestTrip: lambda form: MaxCost(),
+    LargestLoad: lambda form: MaxLoad(),
+    LogSum: lambda form: KolmPollak(kappa=form.kappa),
+}
+
+
+def restated(
+    task: Task,
+    loss: Loss | None = None,
+    limits: Iterable[Limit] = (),
+    *,
+    keep: Iterable[str] = ("loads", "sums", "sites", "unstated"),
+    allocation: str | Gravity | None = None,
+) -> Task:
+    """The task with another loss and further limits. Its values are losses.
+
+    Of its own rules, it keeps the kinds named, the radius, and those that set the count and which
+    sites are in play.
+    """
+    loss, keep = task.structure.objective if loss is None else loss, set(keep)
+    own = task.structure
+    forms: dict[str, list] = {
+        "loads": own.loads,
+        "sums": own.sums,
+        "sites": [*own.site_rows, *own.conflicts],
+    }
+    others = {id(rule) for rule in task.other_rules if rule is not task.relocate}
+    rules = [rule for rule in task.rules if id(rule) not in others]
+    kept = [form for kind, found in forms.items() if kind in keep for form in found]
+    if own.radius is not None:
+        kept.append(Radius(own.radius))
+    rules += [_Obey(form) for form in (*kept, *limits)]
+    rules += own.unstated if "unstated" in keep else []
+    objective = _NAMED.get(type(loss), _Minimise)(loss)
+    allocation = task.allocation if allocation is None else allocation
+    return Task(task.problem, objective, p=task.p, rules=rules, allocation=allocation, parent=task)

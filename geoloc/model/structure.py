@@ -1,0 +1,365 @@
+"""The forms that an objective or rule can be made of. Solvers read these, never class names.
+
+An objective's ``structure(task)`` returns the form of its *loss*: its value, negated if it is
+maximised. A rule's returns a form that holds in every plan. ``task`` has the ``problem``, the
+``rows`` of its demand that count and their ``weight``, and the mask of ``existing`` sites. Arrays
+by row follow ``task.rows``, and arrays by site follow ``problem.sites``.
+
+Examples
+--------
+>>> import geoloc as gl
+>>> class Toll(gl.Objective):
+...     def structure(self, task):
+...         return gl.structure.Sum(lambda cost, row: task.weight[row] * cost**2, sites=[0, 20])
+>>> plan = gl.solve(gl.Problem([[0, 3], [0, 3], [7, 3]]), Toll(), p=1)
+>>> plan.value, plan.status
+(47.0, 'optimal')
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from geoloc.model.milp.cliques import keep_apart
+from geoloc.model.trips import Mixed, TripFunction, linear_of, terms_of
+
+if TYPE_CHECKING:
+    from geoloc.model.milp.formulation import Formulation
+    from geoloc.model.milp.linear import Linear
+    from geoloc.model.trial import Trial
+
+__all__ = [
+    "Conflicts",
+    "LargestLoad",
+    "Loads",
+    "LogSum",
+    "LongestTrip",
+    "Norm",
+    "PairSum",
+    "Radius",
+    "Separation",
+    "Share",
+    "SiteRows",
+    "Sum",
+]
+
+# A rule holds when its violation, relative to its limit, is no more than rounding could cause.
+TOLERANCE = 1e-9
+
+
+class Loss:
+    """The form of an objective. `value` takes a plan or a batch of plans."""
+
+    def value(self, trial: Trial) -> Any:
+        raise NotImplementedError
+
+    def _at_most(self, limit: float, weight: np.ndarray) -> Limit | None:
+        """The rule that keeps this loss within the limit, if that has a form."""
+        return None
+
+
+class Limit:
+    """The form of a rule. `violation` takes a plan or a batch of plans."""
+
+    def violation(self, trial: Trial) -> Any:
+        raise NotImplementedError
+
+    def _rows(self, model: Formulation) -> None:
+        raise NotImplementedError
+
+
+@dataclass(frozen=True, eq=False)
+class Sum(Loss, Limit):
+    """``Σ_i trips(d_i, i) + Σ_j sites_j·open_j + constant``. As a rule, it is at most 0.
+
+    Sums can be added, and multiplied by a number of 0 or more.
+
+    Parameters
+    ----------
+    trips : function, optional
+        Takes arrays of costs and of rows, which broadcast together, and gives what those rows pay
+        at those costs. It never falls as a cost rises. A row with no site has the cost ``inf``.
+    sites : number or one value per site
+    constant : float
+    """
+
+    trips: TripFunction | None = None
+    sites: Any = 0.0
+    constant: float = 0.0
+
+    def __add__(self, other: Sum) -> Sum:
+        terms = (*terms_of(self.trips), *terms_of(other.trips))
+        sites = np.add(self.sites, other.sites)
+        return Sum(Mixed.of(terms), sites, self.constant + other.constant)
+
+    def __mul__(self, factor: float) -> Sum:
+        terms = tuple((factor * own, function) for own, function in terms_of(self.trips))
+        return Sum(Mixed.of(terms), np.multiply(factor, self.sites), factor * self.constant)
+
+    __rmul__ = __mul__
+
+    def value(self, trial: Trial) -> Any:
+        total = trial.open @ np.broadcast_to(np.asarray(self.sites, float), trial.open.shape[-1])
+        for factor, function in terms_of(self.trips):
+            total = total + factor * trial._mean(function).sum(axis=-1)
+        return total + self.constant
+
+    def violation(self, trial: Trial) -> Any:
+        return np.maximum(self.value(trial), 0.0) / (abs(self.constant) or 1.0)
+
+    def _linear(self, model: Formulation) -> Linear:
+        total = (model.open * np.asarray(self.sites, float)).sum() + self.constant
+        for factor, function in terms_of(self.trips):
+            total = total + factor * linear_of(function, model)
+        return total
+
+    def _rows(self, model: Formulation) -> None:
+        model.add(self._linear(model) <= 0)
+
+    def _at_most(self, limit: float, weight: np.ndarray) -> Limit:
+        return Sum(self.trips, self.sites, self.constant - limit)
+
+
+@dataclass(frozen=True, eq=False)
+class LogSum(Loss):
+    """``ln(Σ w_i·exp(κ·d_i) / Σw) / κ``, which has the same best plan as the sum inside it."""
+
+    kappa: float
+
+    def value(self, trial: Trial) -> Any:
+        worst = trial._longest.max(axis=-1, keepdims=True)
+        terms = trial._mean(lambda cost, row: np.exp(self.kappa * (cost - worst)))
+        return worst[..., 0] + np.log(terms @ trial.weight / trial.weight.sum()) / self.kappa
+
+    def _at_most(self, limit: float, weight: np.ndarray) -> Limit:
+        return Sum(exponentials(self.kappa, limit, weight), constant=-1.0)
+
+
+def exponentials(kappa: float, level: float, weight: np.ndarray) -> TripFunction:
+    """The terms of a `LogSum`, scaled to add up to 1 in a plan whose value is `level`."""
+    logs = np.log(weight / weight.sum())
+    # A term this large rules a plan out by itself, so nothing is lost by avoiding an overflow.
+    return lambda cost, row: np.exp(np.minimum(logs[row] + kappa * (cost - level), 30.0))
+
+
+@dataclass(frozen=True, eq=False)
+class LongestTrip(Loss):
+    """The largest cost at which anyone is served."""
+
+    def value(self, trial: Trial) -> Any:
+        return trial._longest.max(axis=-1)
+
+    def _at_most(self, limit: float, weight: np.ndarray) -> Limit:
+        return Radius(limit)
+
+
+@dataclass(frozen=True, eq=False)
+class LargestLoad(Loss):
+    """The largest weight that one site serves."""
+
+    def value(self, trial: Trial) -> Any:
+        return trial.load.max(axis=-1)
+
+    def _at_most(self, limit: float, weight: np.ndarray) -> Limit:
+        return Loads(weight, high=limit)
+
+
+@dataclass(frozen=True, eq=False)
+class Norm(Loss):
+    """``‖max(0, factor·z + offset)‖ + linear @ z + constant``, for z the losses of `terms`.
+
+    With ``power=inf`` it is the largest of the terms.
+
+    Parameters
+    ----------
+    terms : list of forms
+    factor, offset, linear : number or one value per term
+        `factor` and `linear` are 0 or more.
+    power : {1, 2, inf}
+    least : number or one value per term
+        What each loss is known to be at least, which bounds a term that has only a value.
+    """
+
+    terms: Sequence[Loss]
+    _: KW_ONLY
+    factor: Any = 1.0
+    offset: Any = 0.0
+    power: float = np.inf
+    linear: Any = 0.0
+    constant: float = 0.0
+    least: Any = -np.inf
+
+    def __post_init__(self) -> None:
+        for name in ("factor", "offset", "linear", "least"):
+            object.__setattr__(self, name, np.zeros(len(self.terms)) + getattr(self, name))
+
+    def of(self, losses: np.ndarray) -> Any:
+        """The value at these losses of the terms, which lie on the last axis."""
+        inside, outside = (np.where(x > 0, losses, 0.0) * x for x in (self.factor, self.linear))
+        excess = np.maximum(inside + self.offset, 0.0)
+        return np.linalg.norm(excess, self.power, axis=-1) + outside.sum(axis=-1) + self.constant
+
+    def value(self, trial: Trial) -> Any:
+        return self.of(np.stack([term.value(trial) for term in self.terms], axis=-1))
+
+
+@dataclass(frozen=True, eq=False)
+class Share(Loss):
+    """``−Σ_i weight_i·G_i/(1 + G_i)``, where ``G = odds @ open`` is each row's total pull."""
+
+    odds: np.ndarray
+    weight: np.ndarray
+
+    def value(self, trial: Trial) -> Any:
+        pull = trial.open @ self.odds.T
+        return -(pull / (pull + 1) @ self.weight)
+
+
+@dataclass(frozen=True, eq=False)
+class PairSum(Loss):
+    """Minus the sum of the symmetric matrix `apart` over the pairs of open sites."""
+
+    apart: np.ndarray
+
+    def value(self, trial: Trial) -> Any:
+        return -_over_pairs(self.apart, trial, np.sum)
+
+
+@dataclass(frozen=True, eq=False)
+class Separation(Loss):
+    """Minus the least of the symmetric matrix `apart` over the pairs of open sites."""
+
+    apart: np.ndarray
+
+    def value(self, trial: Trial) -> Any:
+        return -_over_pairs(self.apart, trial, np.min)
+
+    def _at_most(self, limit: float, weight: np.ndarray) -> Limit:
+        return Conflicts((self.apart < -limit) & ~np.eye(len(self.apart), dtype=bool), self.apart)
+
+
+def _over_pairs(apart: np.ndarray, trial: Trial, fold: Callable[..., Any]) -> Any:
+    plans = np.atleast_2d(trial.open)
+    counts, values = plans.sum(axis=1), np.zeros(len(plans))
+    for count in np.unique(counts[counts > 1]):
+        first, second = np.triu_indices(count, 1)
+        group = np.flatnonzero(counts == count)
+        for some in np.array_split(group, 1 + len(group) * len(first) // 2_000_000):
+            sites = np.nonzero(plans[some])[1].reshape(-1, count)
+            values[some] = fold(apart[sites[:, first], sites[:, second]], axis=1)
+    return values if trial.open.ndim == 2 else values[0]
+
+
+@dataclass(frozen=True, eq=False)
+class Differences(Loss):
+    """``Σ_s (w_s/Σw)·Σ_k max(0, d_s − d_k)``. It has no useful bound, but a quick search."""
+
+    def value(self, trial: Trial) -> Any:
+        order = np.argsort(trial.cost, axis=-1)
+        cost = np.take_along_axis(trial.cost, order, axis=-1)
+        envy = cost * np.arange(1, cost.shape[-1] + 1) - cost.cumsum(axis=-1)
+        return np.maximum((envy * trial.weight[order]).sum(axis=-1), 0.0) / trial.weight.sum()
+
+
+@dataclass(frozen=True, eq=False)
+class Opaque(Loss):
+    """Only a value."""
+
+    function: Callable[[Trial], Any]
+
+    def value(self, trial: Trial) -> Any:
+        return self.function(trial)
+
+
+@dataclass(frozen=True, eq=False)
+class Radius(Limit):
+    """Every row is served within `radius`: one number, or one per row."""
+
+    radius: Any
+
+    def violation(self, trial: Trial) -> Any:
+        return ((trial._longest > self.radius) | np.isinf(trial._longest)).mean(axis=-1)
+
+    def _rows(self, model: Formulation) -> None:
+        radius = np.zeros(len(model.rows)) + self.radius
+        model._cover_all(radius, 1)
+        if model._task.free:
+            model.add(model._reached(radius, 1, assigned=True) >= 1)
+
+
+@dataclass(frozen=True, eq=False)
+class Loads(Limit):
+    """Each open site serves from `low` to `high` of `amount`, which has one value per row."""
+
+    amount: np.ndarray
+    _: KW_ONLY
+    low: Any = 0.0
+    high: Any = np.inf
+
+    def violation(self, trial: Trial) -> Any:
+        load = trial.load if self.amount is trial.weight else trial._load_of(self.amount)
+        beyond = np.maximum(load - self.high, 0.0) + np.maximum(self.low - load, 0.0) * trial.open
+        return beyond.sum(axis=-1) / (self.amount.sum() or 1.0)
+
+    def _rows(self, model: Formulation) -> None:
+        load, total = model._flows.per_site(self.amount), self.amount.sum()
+        if np.isfinite(self.high).any():
+            room = model.open * np.minimum(self.high, total)
+            model.add(load <= room)
+            if model._task.serves_all:
+                model.add(room.sum() >= total)
+        if np.any(self.low):
+            model.add(load >= model.open * np.asarray(self.low, float))
+
+
+@dataclass(frozen=True, eq=False)
+class SiteRows(Limit):
+    """``low <= matrix @ open <= high``, for a dense or sparse matrix with a column per site."""
+
+    matrix: Any
+    _: KW_ONLY
+    low: Any = -np.inf
+    high: Any = np.inf
+
+    def violation(self, trial: Trial) -> Any:
+        total = (self.matrix @ trial.open.T.astype(float)).T
+        beyond = np.maximum(np.maximum(self.low - total, total - self.high), 0.0)
+        return (beyond / np.maximum(np.abs(total), 1.0)).sum(axis=-1)
+
+    def _rows(self, model: Formulation) -> None:
+        total = model.open.__rmatmul__(self.matrix)
+        for sign, side in ((1.0, self.high), (-1.0, self.low)):
+            side = np.zeros(total.size) + side
+            model.add(sign * total[np.isfinite(side)] <= sign * side[np.isfinite(side)])
+
+
+@dataclass(frozen=True, eq=False)
+class Conflicts(Limit):
+    """No two sites that `clash` are both open.
+
+    Parameters
+    ----------
+    clash : symmetric bool matrix, site by site
+    apart : matrix, optional
+        How far apart the sites are, which helps to group the conflicts.
+    """
+
+    clash: np.ndarray
+    apart: np.ndarray | None = None
+
+    def violation(self, trial: Trial) -> Any:
+        used = np.atleast_2d(trial.open).any(axis=0)
+        opened = trial.open[..., used].astype(np.float32)
+        return (opened @ self.clash[np.ix_(used, used)] * opened).sum(axis=-1) / 2
+
+    def _rows(self, model: Formulation) -> None:
+        keep_apart(model, self.clash, self.apart)
+
+
+def at_most(loss: Loss, limit: float, weight: np.ndarray) -> Limit | None:
+    """The rule that keeps a loss within a limit, forgiving rounding; None if that has no form."""
+    return loss._at_most(limit + TOLERANCE * abs(limit), weight)

@@ -1,0 +1,83 @@
+"""From a solver's outcome to a `Plan`. No solver's word is taken for a value or a rule."""
+
+from typing import Any
+
+import numpy as np
+
+from geoloc._clock import Deadline
+from geoloc.costs import SparseCosts, lists_of
+from geoloc.errors import InputError, NoPlanFound
+from geoloc.model import Plan
+from geoloc.model.accounts import account
+from geoloc.model.base import Answer
+from geoloc.model.task import Task
+from geoloc.model.trial import Trial
+from geoloc.solvers.core.outcome import Outcome, relative_gap
+
+
+def answer_of(task: Task, outcome: Outcome, gap: float, began: Deadline) -> Answer:
+    """Check a solver's plan against the rules, and its bound against the plan's value."""
+    trial = None if outcome.open is None else Trial(task, outcome.open, outcome.site)
+    if trial is None or (judged := task.judge(trial))[1]:
+        raise NoPlanFound(
+            f"No plan that obeys every rule was found in {began.elapsed:.1f} s, by "
+            f"{outcome.method}, though one may exist. Raise time_limit, loosen a rule, or use "
+            "method='auto', which can prove that there is none."
+        )
+    loss, bound = float(judged[0]), -np.inf
+    if outcome.bound is not None and np.isfinite(outcome.bound) and np.isfinite(loss):
+        _check_structure(task, trial, loss)
+        bound = task.sign * float(outcome.bound)
+        if not (reached := relative_gap(loss, bound)) or bound > loss:
+            # Rounding can put a bound a hair past the value. Further past, it proves nothing.
+            bound = loss if reached <= 1e-6 else -np.inf
+    proven = bound > -np.inf and task.provable and relative_gap(loss, bound) <= gap
+    return Answer(trial.open, outcome.site, loss, bound, bool(proven), outcome.method)
+
+
+def _check_structure(task: Task, trial: Trial, loss: float) -> None:
+    """A bound rests on the structure that a user's class states, so that must match its value."""
+    if task.slow_parts:
+        stated = float(task.structure.objective.value(trial))
+        if not np.isclose(stated, loss, rtol=1e-6, atol=1e-9):
+            raise InputError(
+                f"{task.objective!r} gives a plan the value {task.sign * loss:,.10g}, but its "
+                f"structure gives {task.sign * stated:,.10g}. Make the two agree, or leave value() "
+                "out. The structure of a maximised objective is that of minus its value."
+            )
+
+
+def plan_of(task: Task, outcome: Outcome, gap: float, began: Deadline) -> Plan:
+    """Check a solver's answer, and work out every figure from its sites."""
+    found = answer_of(task, outcome, gap, began)
+    trial, bounded = Trial(task, found.open, found.site), found.bound > -np.inf
+    fields: dict[str, Any] = account(task, trial)
+    if not found.proven:
+        fields["warnings"] += _beyond_lists(task, trial)
+    return Plan(
+        **fields,
+        objective=task.objective.name,
+        sense=task.objective.sense,
+        description=task.describe(),
+        value=task.sign * found.loss + 0.0,
+        bound=task.sign * found.bound + 0.0 if bounded else None,
+        gap=relative_gap(found.loss, found.bound) if bounded else None,
+        status="optimal" if found.proven else "feasible",
+        method=outcome.method,
+        details=task.details(trial),
+        history=outcome.history,
+        seconds=began.elapsed,
+    )
+
+
+def _beyond_lists(task: Task, trial: Trial) -> tuple[str, ...]:
+    """A warning if truncated costs are a likely reason for the gap."""
+    if not isinstance(task.matrix, SparseCosts):
+        return ()
+    beyond = np.isfinite(trial.cost) & (trial.cost > lists_of(task.matrix).floor[task.rows])
+    if (share := task.weight @ beyond / task.weight.sum()) < 0.01:
+        return ()
+    return (
+        f"{share:.0%} of the weight travels further than the costs that were kept. The plan's "
+        "figures are exact, but a larger `nearest` or `cutoff` may give a better plan or bound.",
+    )
