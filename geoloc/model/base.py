@@ -46,6 +46,9 @@ class Subsolver(Protocol):
     def task(self) -> Task: ...
 
     @property
+    def gap(self) -> float: ...
+
+    @property
     def late(self) -> bool:
         """Whether time is up, so that a plan in hand must do."""
 

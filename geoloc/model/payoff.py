@@ -72,8 +72,8 @@ class Finder:
         Whether `points` holds every non-dominated plan, so that no solver is needed.
     """
 
-    def __init__(self, solver: Subsolver, goals: Goals, *, gap: float | None = None) -> None:
-        self.solver, self.goals, self.gap = solver, goals, gap
+    def __init__(self, solver: Subsolver, goals: Goals, *, precision: float = 1.0) -> None:
+        self.solver, self.goals, self.gap = solver, goals, precision * solver.gap
         self.task = solver.task.varied(goals, solver.task.rules)
         self.size = len(goals.labels)
         self.points: list[Point] = []

@@ -6,9 +6,12 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from geoloc.model.base import Objective, Rule
 from geoloc.model.objectives.equity import KolmPollak, MaxLoad
 from geoloc.model.objectives.travel import MaxCost
+from geoloc.model.rules.sites import Forbid, Require
 from geoloc.model.structure import (
     Differences,
     LargestLoad,
@@ -67,11 +70,12 @@ def restated(
     *,
     keep: Iterable[str] = ("loads", "sums", "sites", "unstated"),
     allocation: str | Gravity | None = None,
+    duty: bool = True,
 ) -> Task:
     """The task with another loss and further limits. Its values are losses.
 
     Of its own rules, it keeps the kinds named, the radius, and those that set the count and which
-    sites are in play.
+    sites are in play. Without `duty`, rows may go unserved.
     """
     loss, keep = task.structure.objective if loss is None else loss, set(keep)
     own = task.structure
@@ -89,4 +93,20 @@ def restated(
     rules += own.unstated if "unstated" in keep else []
     objective = _NAMED.get(type(loss), _Minimise)(loss)
     allocation = task.allocation if allocation is None else allocation
-    return Task(task.problem, objective, p=task.p, rules=rules, allocation=allocation, parent=task)
+    return Task(
+        task.problem,
+        objective,
+        p=task.p,
+        rules=rules,
+        allocation=allocation,
+        parent=task,
+        duty=duty,
+    )
+
+
+def pinned(task: Task, mask: np.ndarray) -> Task:
+    """The task with exactly these sites open, so that only who goes where is left to choose."""
+    ids = task.problem.sites.index
+    opened = mask if task.relocate else mask & ~task.existing
+    rules = Require(ids[opened]), Forbid(ids[~mask & ~task.rivals])
+    return task.varied(task.objective, (*task.rules, *rules))

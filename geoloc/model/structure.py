@@ -136,14 +136,16 @@ class LogSum(Loss):
         return worst[..., 0] + np.log(terms @ trial.weight / trial.weight.sum()) / self.kappa
 
     def _at_most(self, limit: float, weight: np.ndarray) -> Limit:
-        return Sum(exponentials(self.kappa, limit, weight), constant=-1.0)
+        return Sum(exponentials(self.kappa, limit, weight, 1e6), constant=-1.0)
 
 
-def exponentials(kappa: float, level: float, weight: np.ndarray) -> TripFunction:
-    """The terms of a `LogSum`, scaled to add up to 1 in a plan whose value is `level`."""
-    logs = np.log(weight / weight.sum())
-    # A term this large rules a plan out by itself, so nothing is lost by avoiding an overflow.
-    return lambda cost, row: np.exp(np.minimum(logs[row] + kappa * (cost - level), 30.0))
+def exponentials(kappa: float, level: float, weight: np.ndarray, most: float) -> TripFunction:
+    """The terms of a `LogSum`, scaled to add up to 1 at a value of `level`, and cut off at `most`.
+
+    A term above 1 alone puts a plan past that level, so little is lost by avoiding an overflow.
+    """
+    logs, top = np.log(weight / weight.sum()), np.log(most)
+    return lambda cost, row: np.exp(np.minimum(logs[row] + kappa * (cost - level), top))
 
 
 @dataclass(frozen=True, eq=False)

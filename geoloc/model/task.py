@@ -60,6 +60,7 @@ class Task:
         allocation: str | Gravity | None = None,
         parent: "Task | None" = None,
         check: bool = True,
+        duty: bool = True,
     ) -> None:
         self.problem, self.objective, self.p = problem, objective, p
         self.rules: tuple[Rule, ...] = tuple(rules) if np.iterable(rules) else (rules,)
@@ -72,6 +73,7 @@ class Task:
         self._arrays: dict[tuple[Any, ...], tuple[Any, Any]] = parent._arrays if parent else {}
         self._set_sites(parent)
         self._set_allocation(allocation, parent)
+        self.owes_service &= duty
         radii = [rule._radius(self) for rule in self.rules_of(Within) if rule._simple]
         self.limit: np.ndarray | None = np.min(radii, axis=0) if radii else None
         self.serves_all: bool = self.owes_service or self.limit is not None

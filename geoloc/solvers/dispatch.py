@@ -1,71 +1,169 @@
-"""Choose how to solve a task: a fast path, enumeration, the general MILP, or search alone."""
+"""From the structure of a task to the method that solves it."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
-from geoloc.model import Attendance, Expense, KolmPollak, Relocate, Rule, TotalCost
-from geoloc.model.base import NoLinearForm
-from geoloc.model.milp.formulation import TooLarge
-from geoloc.model.structure import LogSum, Norm, Sum
+import numpy as np
+
+from geoloc._memory import fits
+from geoloc.model.restate import restated
+from geoloc.model.structure import LogSum, LongestTrip, Norm, Sum
 from geoloc.model.task import Task
+from geoloc.model.task_structure import leaves
+from geoloc.model.trips import Proportional, Step, terms_of
+from geoloc.solvers.capacitated import solve_capacitated
+from geoloc.solvers.constrained import solve_constrained
 from geoloc.solvers.core.highs import run_highs
 from geoloc.solvers.core.incumbent import TaskIncumbent
 from geoloc.solvers.core.outcome import Impossible, Outcome, Settings
 from geoloc.solvers.covering import is_covering, solve_coverage
-from geoloc.solvers.general.bisection import bisect
 from geoloc.solvers.general.enumeration import enumerate_plans, enumeration_work
-from geoloc.solvers.general.milp import Backend, Milp, memory_room
+from geoloc.solvers.general.exact import is_large, solve_exactly
+from geoloc.solvers.general.milp import Backend, Milp, allocate, memory_room
 from geoloc.solvers.heuristics.local_search import QUICK, local_search
+from geoloc.solvers.heuristics.search import search
+from geoloc.solvers.norms import Intervals, flattened
 from geoloc.solvers.pmedian import solve_pmedian
+from geoloc.solvers.relaxations import boundable, simpler
 
-# What a second of the time limit is taken to buy. These steer the choice, never the answer.
-_CELLS_PER_SECOND = 2.5e7
-_NONZEROS_PER_SECOND = 50_000
-_NONZEROS_PER_SECOND_WEAK = 5_000  # closest-assignment rows give loose relaxations
-_SMALL_NONZEROS = 30_000
-_TINY_NONZEROS = 1_500
-_GRAVITY_PAIRS_PER_SECOND = 12  # and linearised gravity looser still
-_PAIRS_BEFORE_BRANCHING = 5_000
-_PRICED = TotalCost, Expense, Attendance, KolmPollak
+Stage = Callable[[TaskIncumbent], str]  # improves the plan and the bound, and gives its own name
+
+_FEW_PAIRS = 5_000  # up to here the general MILP proves a model with side constraints sooner
+_FEW_CENTER_PAIRS = 20_000  # and up to here a longest trip under capacities
+_MOST_CELLS = 1e8  # in the tables of a model with side constraints
+_START_GAP = 0.005  # to which a simpler model is solved, where it only gives a start
+
+
+def _pairs(task: Task) -> int:
+    return len(task.rows) * int(task.allowed.sum()) * task.uses_costs
+
+
+def _by_nearest(task: Task) -> bool:
+    """Whether the task's sums are those of the trips to the nearest sites."""
+    return task.matrix is not None and not (task.gravity and "expected" in task.structure.reads)
+
+
+def _is_trip_sum(task: Task) -> bool:
+    loss = task.structure.objective
+    return isinstance(loss, LogSum) or (isinstance(loss, Sum) and loss.trips is not None)
+
+
+def _only_steps(task: Task) -> bool:
+    """Whether a MILP needs no variable for each trip."""
+    own = task.structure
+    sums = [*leaves(own.objective), *own.sums]
+    trips = [f for one in sums if isinstance(one, Sum) for _, f in terms_of(one.trips)]
+    return all(isinstance(one, Sum) for one in sums) and all(isinstance(f, Step) for f in trips)
+
+
+def _covering(task: Task) -> bool:
+    return task.matrix is not None and not task.relocate and is_covering(task)
+
+
+def _pmedian(task: Task) -> bool:
+    plain = not task.relocate and task.structure.rules <= {"radius"}
+    return plain and _by_nearest(task) and _is_trip_sum(task) and not _only_steps(task)
+
+
+def _capacitated(task: Task) -> bool:
+    own = task.structure
+    if not task.free or len(own.loads) != 1 or own.loads[0].low.any() or "nearest" in own.reads:
+        return False
+    if own.rules & {"sums", "unstated"}:
+        return False
+    if isinstance(own.objective, LongestTrip):
+        return _pairs(task) > _FEW_CENTER_PAIRS
+    plain = "sites" not in own.rules and _is_trip_sum(task) and task.serves_all
+    return isinstance(own.objective, Sum | LogSum) and (plain or _pairs(task) > _FEW_PAIRS)
+
+
+def _constrained(task: Task) -> bool:
+    own = task.structure
+    loss = own.objective
+    terms = loss.terms if isinstance(loss, Norm) else ()
+    if not isinstance(loss, Sum | LogSum | Norm) or not all(isinstance(x, Sum) for x in terms):
+        return False
+    if own.loads and (task.gravity or (task.free and "nearest" in own.reads)):
+        return False
+    if task.free and (len(own.loads) > 1 or own.unstated):
+        return False
+    travels = bool(own.reads or own.loads) or isinstance(loss, LogSum)
+    cells = _pairs(task) * (1 + len(terms) + len(own.sums))
+    large = _pairs(task) > _FEW_PAIRS and cells <= _MOST_CELLS and fits(48.0 * cells)
+    return large and travels and _by_nearest(task)
+
+
+def _flat(task: Task) -> bool:
+    loss = task.structure.objective
+    sums = isinstance(loss, Norm) and all(isinstance(term, Sum) for term in loss.terms)
+    return sums and isinstance(flattened(loss), Sum)  # type: ignore[arg-type]
+
+
+def _whole(solver: Callable[[Task, Settings], Outcome]) -> Stage:
+    """A solver that takes a task from nothing to its end."""
+
+    def stage(best: TaskIncumbent) -> str:
+        best.take(outcome := solver(best.task, best.starting()))
+        return outcome.method
+
+    return stage
+
+
+def _after_simpler(stage: Stage) -> Stage:
+    """A solver that starts from the plans and bounds of the task with fewer rules."""
+
+    def staged(best: TaskIncumbent) -> str:
+        _start(best)
+        method = _relax(best)
+        return method if method and best.proven else stage(best)
+
+    return staged
+
+
+def _as_sum(best: TaskIncumbent) -> str:
+    loss = best.task.structure.objective
+    assert isinstance(loss, Norm)
+    for start in best.settings.starts:
+        best.offer(start)
+    solve = by_auto if best.settings.prove else by_search
+    best.take(outcome := solve(restated(best.task, flattened(loss)), best.starting()), 1.0)
+    return outcome.method
+
+
+# The first row that fits is taken. Those marked True are quicker than trying even a few plans.
+_METHODS: tuple[tuple[Callable[[Task], bool], Stage, bool], ...] = (
+    (_covering, _whole(solve_coverage), True),
+    (_pmedian, _whole(solve_pmedian), True),
+    (_capacitated, _after_simpler(solve_capacitated), True),
+    (_flat, _as_sum, False),
+    (_constrained, _after_simpler(solve_constrained), False),
+)
+
+
+def _method(task: Task) -> tuple[Stage | None, bool]:
+    return next(((stage, quick) for fit, stage, quick in _METHODS if fit(task)), (None, False))
 
 
 def by_auto(task: Task, settings: Settings) -> Outcome:
-    if (outcome := _fast_path(task, settings)) is not None:
-        return outcome
-    work = enumeration_work(task)
+    """The quickest way to a proof; where none is in reach, a search and the best bound to be had."""
+    (stage, quick), best = _method(task), TaskIncumbent(task, settings)
     blended = isinstance(task.structure.objective, Norm)  # whose MILP proves slowly
-    if work <= (2e7 if blended else 1e6):
+    if not quick and enumeration_work(task) <= (2e7 if blended else 1e6):
         return enumerate_plans(task, settings)
-    best = TaskIncumbent(task, settings)
     best.prove(task.evident_bound())
-    if (relaxed := _relaxation(best)) is not None and best.proven:
-        return best.outcome(relaxed)
+    if stage is not None:
+        return best.outcome(stage(best))
+    if (method := _relax(best)) and best.proven:
+        return best.outcome(method)
     best.take(local_search(task, best.starting(0.5), QUICK))
     if best.proven and not task.free:
         return best.outcome("local search")
-
-    seconds = min(settings.deadline.seconds, 3600)
-    weak = task.gravity is not None or (task.detours and not task.free)
-    affordable = task.provable and work <= seconds * _CELLS_PER_SECOND
-    rate = _NONZEROS_PER_SECOND_WEAK if weak else _NONZEROS_PER_SECOND
-    room = min(memory_room(), max(rate * seconds, _SMALL_NONZEROS))
-    milp = None if weak and affordable else _promising_milp(best, room, seconds)
-    if milp is None and affordable:
-        best.take(enumerate_plans(task, settings))
-        return best.outcome("enumeration")
-    if milp is None or _large(milp, _TINY_NONZEROS if weak or task.free else _SMALL_NONZEROS):
-        _search(best, 1.0 if milp is None else 0.3)
-    if milp is None or best.proven:
-        return best.outcome("local search")
-    levels = task.levels()
-    before = best.value, best.bound
-    with suppress(TooLarge, TimeoutError):
-        if levels is None:
-            milp.solve()
-        else:
-            bisect(best, levels, room)
-        milp.shorten_trips()
-    return best.outcome("MILP (HiGHS)" if (best.value, best.bound) != before else "local search")
+    if not (blended and _pairs(task) > _FEW_PAIRS and enumeration_work(task) > 1e8):
+        if method := solve_exactly(best, partial(_search, best)):
+            return best.outcome(method)
+    return best.outcome(_by_intervals(best) if blended else _by_search(best))
 
 
 def by_milp(
@@ -75,7 +173,7 @@ def by_milp(
     best.take(local_search(task, best.starting(0.3), QUICK))
     with suppress(TimeoutError):
         milp = Milp(best, memory_room(), lazy=run is run_highs)
-        if _large(milp):
+        if is_large(milp):
             _search(best, 0.2)
         milp.solve(run)
         milp.shorten_trips()
@@ -83,67 +181,91 @@ def by_milp(
 
 
 def by_search(task: Task, settings: Settings) -> Outcome:
-    settings = replace(settings, prove=False)
-    if (outcome := _fast_path(task, settings)) is not None:
-        return outcome
-    best = TaskIncumbent(task, settings)
+    """No branching. A method for the task's structure still gives the bound that it meets."""
+    best = TaskIncumbent(task, replace(settings, prove=False))
+    if (stage := _method(task)[0]) is not None:
+        return best.outcome(stage(best))
     _search(best, 1.0)
     return best.outcome("local search")
 
 
-def _fast_path(task: Task, settings: Settings) -> Outcome | None:
-    own = task.structure
-    if task.matrix is None or (task.gravity and "expected" in own.reads):
-        return None
-    if not task.relocate and is_covering(task):
-        return solve_coverage(task, settings)
-    loss = own.objective
-    if isinstance(loss, LogSum) or (isinstance(loss, Sum) and loss.trips is not None):
-        if not task.relocate and own.rules <= {"radius"}:
-            return solve_pmedian(task, settings)
+def _by_search(best: TaskIncumbent) -> str:
+    """Search, after a bound from the nearest task that has one."""
+    task = best.task
+    if isinstance(task.structure.objective, Sum | LogSum | LongestTrip):
+        looser = boundable(task)
+        if _method(looser)[0] is not None:
+            _take_looser(best, looser, best.starting(0.3))
+    _search(best, 1.0)
+    return "local search"
+
+
+def _by_intervals(best: TaskIncumbent) -> str:
+    """Search and branch in turn. Where the bound cannot meet the plan, the search gets the time."""
+    task = best.task
+    loss = task.structure.objective
+    exact = all(isinstance(term, Sum | LogSum | LongestTrip) for term in leaves(loss))
+    exact = exact and not task.gravity and not task.structure.unstated
+    if not (exact and task.free and best.plan):
+        _search(best, 0.2 if exact else 0.75)
+    if best.plan is None:
+        _search(best, 1.0)
+        return "local search"
+    tree = Intervals(best, by_auto)
+    tree.grow()
+    return "branch and bound" if exact else "local search"
+
+
+def _relax(best: TaskIncumbent) -> str | None:
+    """Solve with fewer rules, for a bound and a start. Returns the method that proved the task."""
+    task = best.task
+    for looser in simpler(task):
+        stage, quick = _method(looser)
+        if stage is not None and not best.proven:
+            settings = best.starting(0.2)
+            if _method(task)[0] is not None and not (quick and _only_steps(looser)):
+                settings = replace(settings, prove=False, gap=max(settings.gap, _START_GAP))
+            method = _take_looser(best, looser, settings)
+            if best.proven:
+                return method
     return None
 
 
-def _plain_rules(task: Task) -> list[Rule]:
-    """The rules that fast paths know. `Relocate` widens the choice, so it is never dropped."""
-    others = {id(rule) for rule in task.other_rules if not isinstance(rule, Relocate)}
-    return [rule for rule in task.rules if id(rule) not in others]
-
-
-def _relaxation(best: TaskIncumbent) -> str | None:
-    """Solve without the harder rules, for a bound, a start, and the answer if it obeys them."""
-    task, rules = best.task, _plain_rules(best.task)
-    if len(rules) == len(task.rules):
-        return None
-    outcome = _fast_path(task.varied(task.objective, rules), best.starting(0.25))
-    if outcome is None:
-        return None
-    best.take(outcome)
-    if outcome.open is not None and task.low == task.high:
+def _take_looser(best: TaskIncumbent, looser: Task, settings: Settings) -> str:
+    outcome = (by_auto if settings.prove else by_search)(looser, settings)
+    whole_rows = outcome.site is None or looser.split <= best.task.split
+    best.take(outcome if whole_rows else replace(outcome, site=None), looser.sign)
+    if outcome.open is not None:
         best.settings = replace(best.settings, starts=(*best.settings.starts, outcome.open))
     return outcome.method
 
 
-def _search(best: TaskIncumbent, share: float) -> None:
-    """A thorough search. The plan with the least travel is a good start for most objectives."""
-    task, settings = best.task, best.starting(share)
-    if task.uses_costs and task.low == task.high and task.gravity is None:
-        brief = replace(settings, prove=False, deadline=settings.deadline.part(0.2))
+def _start(best: TaskIncumbent) -> None:
+    """Under capacities, a log-sum starts from the plan of least travel, which gives it a scale."""
+    if isinstance(best.task.structure.objective, LogSum) and best.task.structure.loads:
+        _least_travel(best, 0.2)
+
+
+def _least_travel(best: TaskIncumbent, share: float) -> None:
+    """The plan with the least travel is a good start for most objectives."""
+    task = best.task
+    travel = restated(task, Sum(Proportional(task.weight)), keep=("loads", "sites"))
+    if _method(travel)[0] is None:
+        travel = restated(travel, keep=(), allocation="nearest")
+    if _method(travel)[0] is not None and task.owes_service <= travel.owes_service:
+        settings = replace(best.starting(share), gap=4 * _START_GAP, cutoff=np.inf, tolerance=0.0)
         with suppress(Impossible):
-            median = _fast_path(task.varied(TotalCost(), _plain_rules(task)), brief)
-            if median is not None and median.open is not None:
-                settings = replace(settings, starts=(*settings.starts, median.open))
-    best.take(local_search(task, settings, goal=best.goal))
+            found = by_search(travel, settings)
+            best.offer(found.open, found.site)
+            if found.open is not None:
+                best.settings = replace(best.settings, starts=(*best.settings.starts, found.open))
 
 
-def _promising_milp(best: TaskIncumbent, room: float, seconds: float) -> Milp | None:
-    try:
-        milp = Milp(best, room)
-    except (NoLinearForm, TooLarge, TimeoutError):
-        return None
-    return None if milp.model.gravity_pairs > seconds * _GRAVITY_PAIRS_PER_SECOND else milp
-
-
-def _large(milp: Milp, nonzeros: float = _SMALL_NONZEROS) -> bool:
-    """Whether a thorough search is worth its time, as a start."""
-    return milp.model.nonzeros > nonzeros or milp.model.has_benders_cuts
+def _search(best: TaskIncumbent, share: float) -> None:
+    task, deadline = best.task, best.deadline.part(share)
+    if task.uses_costs and task.low == task.high and task.gravity is None:
+        _least_travel(best, 0.2 * share)
+    left = best.deadline.left
+    search(best, deadline.left / left * (0.8 if task.split else 1) if 0 < left < np.inf else share)
+    if task.split and best.open is not None and not best.proven:
+        allocate(best, best.open, deadline)

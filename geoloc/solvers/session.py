@@ -35,6 +35,10 @@ class Session:
             self.task = task.varied(task.objective, [resolve(r, solver) for r in task.rules])
 
     @property
+    def gap(self) -> float:
+        return self.settings.gap
+
+    @property
     def late(self) -> bool:
         return self.settings.deadline.passed
 

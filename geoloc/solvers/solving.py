@@ -10,17 +10,16 @@ from geoloc._clock import Deadline
 from geoloc._progress import ticking
 from geoloc.errors import Infeasible, InputError, NoPlanFound, some, warn
 from geoloc.model import (
-    Forbid,
     Gravity,
     Objective,
     Plan,
     Problem,
     Relocate,
-    Require,
     Rule,
     TotalCost,
     Trial,
 )
+from geoloc.model.restate import pinned
 from geoloc.model.rules.sites import SiteRule
 from geoloc.model.structure import TOLERANCE, Limit, SiteRows
 from geoloc.model.task import Count, Task
@@ -152,10 +151,9 @@ def evaluate(
     task = session.resolved(objective, (), session.settings)
     mask, site = new | (task.existing & ~shut), None
     if task.free:
-        pinned = Require(ids[mask if task.relocate else new]), Forbid(ids[~mask & ~task.rivals])
         _refuse_broken(task, Trial(task, mask), [r for r in task.rules if isinstance(r, SiteRule)])
         try:
-            outcome = by_auto(task.varied(task.objective, (*task.rules, *pinned)), session.settings)
+            outcome = by_auto(pinned(task, mask), session.settings)
         except Impossible:
             service = ", ".join(repr(r) for r in task.rules if not isinstance(r, SiteRule))
             raise Infeasible(

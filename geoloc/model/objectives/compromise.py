@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from geoloc.model.milp.formulation import Formulation
     from geoloc.model.task import Task
 
+_PRECISION = 0.01  # the gap on the ideals, as a share of that on the compromise
 _ANGLES = np.linspace(0, np.pi / 2, 33)
 
 
@@ -103,7 +104,9 @@ class Compromise(Blend):
     def _resolved(self, solver: Subsolver) -> Self:
         if self._scales is not None:
             return self
-        finder = Finder(solver, Goals(self._goals, self._labels)._resolved(solver), gap=0.0)
+        finder = Finder(
+            solver, Goals(self._goals, self._labels)._resolved(solver), precision=_PRECISION
+        )
         anchors = finder.ideals(0.6)
         zero = np.abs(anchors.ideal) <= 1e-12 * np.abs(losses_of(finder.points)).max(axis=0)
         ranged = zero | (self.scale == "range")

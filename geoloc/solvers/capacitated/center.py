@@ -1,99 +1,101 @@
-"""The least worst cost under capacities: a series of models that fine trips beyond a radius."""
+"""The least longest trip under capacities: a series of models that penalise trips past a radius."""
 
-from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from geoloc._clock import Deadline
-from geoloc.solvers.capacitated.driver import raise_bound, solve_arrays
-from geoloc.solvers.capacitated.incumbent import Incumbent
-from geoloc.solvers.capacitated.model import Capacitated, Layout
-from geoloc.solvers.capacitated.search import first_sites
+from geoloc.solvers.capacitated.driver import solve_model
+from geoloc.solvers.capacitated.incumbent import CapacitatedSearch
+from geoloc.solvers.capacitated.region import Layout
+from geoloc.solvers.core.incumbent import Incumbent
+from geoloc.solvers.core.model import Model
+from geoloc.solvers.core.outcome import Settings
+from geoloc.solvers.core.root import raise_bound
 
 _EFFORTS = 1, 4, 16
 _CLOSE = 0.004  # radii this near to one that search has missed are left to a greater effort
+_ANY_PENALTY = 1e-3  # a bound above this proves that some trip is penalised
 
 
-class Radii:
-    """The best plan and bound. ``build`` makes the model for a matrix of weighted costs."""
+class Radii(Incumbent[Layout]):
+    """The best plan and bound. The costs of ``frame`` are the trips."""
 
     def __init__(
-        self,
-        trips: np.ndarray,
-        weight: np.ndarray,
-        build: Callable[[np.ndarray], Capacitated],
-        bound: float,
-        rng: np.random.Generator,
+        self, frame: Model, weight: np.ndarray, settings: Settings, rng: np.random.Generator
     ) -> None:
-        self.trips, self.weight, self.build, self.rng = trips, weight, build, rng
-        self.layout: Layout | None = None
-        self.value, self.bound, self._setup = np.inf, bound, 0.0
-
-    def settled(self, gap: float) -> bool:
-        return self.bound >= self.value * (1 - gap if self.value < np.inf else 1)
+        super().__init__(settings.slack, settings.deadline)
+        self.frame, self.trips, self.weight = frame, frame.cost, weight
+        self.exact, self.rng, self._setup = settings.prove, rng, 0.0
 
     def has_time(self, deadline: Deadline) -> bool:
         """Whether another model, which cannot be cut short while it is built, is worth starting."""
         return deadline.left > 3 * self._setup
 
-    def _begin(self, model: Capacitated, starts: list[np.ndarray], deadline: Deadline) -> Incumbent:
-        best = Incumbent(model, 1e-3, self.rng, deadline)
+    def above(self, radius: float) -> float:
+        return float(np.min(self.trips, where=self.trips > radius, initial=np.inf))
+
+    def _search(self, cost: np.ndarray, deadline: Deadline, cutoff: float) -> CapacitatedSearch:
+        model = replace(self.frame, cost=cost).prepared()
+        return CapacitatedSearch(model, lambda value: 1e-3 * value, self.rng, deadline, cutoff)
+
+    def _begin(self, best: CapacitatedSearch, starts: list[np.ndarray]) -> None:
         best.prove(0.0)
-        if self.layout is not None:
-            best.offer_plan(self.layout.sites, self.layout.site)
-            starts = [*starts, self.layout.sites]
+        if self.plan is not None:
+            best.offer_plan(self.plan.sites, self.plan.site)
+            starts = [*starts, self.plan.sites]
         for sites in starts:
-            if len(sites) <= model.high and not (best.layout and deadline.passed):
+            if not (best.split and best.deadline.passed):
                 best.visit(sites)
         if best.split is None:
-            best.visit(first_sites(best.everywhere))
-        return best
+            best.begin()
 
     def _offer(self, layout: Layout | None) -> None:
         if layout is not None:
-            worst = float(self.trips[np.arange(len(layout.site)), layout.site].max())
-            if worst <= self.value:
-                self.layout, self.value = layout, worst
+            rows, site = (
+                layout.flows[:2] if layout.flows else (np.arange(len(layout.site)), layout.site)
+            )
+            if (worst := float(self.trips[rows, site].max())) <= self.value:
+                self.plan, self.value = layout, worst
 
     def shorten(self, starts: list[np.ndarray], deadline: Deadline) -> None:
-        """Seek the least travel among the plans whose worst trip is no longer."""
+        """Seek the least travel among the plans whose longest trip is no longer."""
         before, cost = deadline.elapsed, self.trips * self.weight[:, None]
         cost[self.trips > self.value] = np.inf
-        if (model := self.build(cost)).hopeless:
+        if (best := self._search(cost, deadline, np.inf)).model.hopeless:
             return
         self._setup = deadline.elapsed - before
-        best = self._begin(model, starts, deadline)
-        if self.layout is not None:
+        self._begin(best, starts)
+        if self.plan is not None:
             best.search(1, deadline)
-        self._offer(best.layout)
+        self._offer(best.plan)
 
     def attempt(
         self, radius: float, effort: int, starts: list[np.ndarray], deadline: Deadline
     ) -> None:
         """Try to reach this radius, or to prove that no plan does."""
-        # The fine grows with the excess, which shows the search where sites are wanted.
-        fine = self.trips - (radius - 0.3 * (self.value - radius))
-        fine *= ((self.weight / self.weight.mean() + 0.3) / (self.value - radius))[:, None]
-        fine[self.trips <= radius] = 0.0
-        best = self._begin(self.build(fine), starts, deadline)
+        # The penalty grows with the excess, which shows the search where sites are wanted.
+        penalty = self.trips - (radius - 0.3 * (self.value - radius))
+        penalty *= ((self.weight / self.weight.mean() + 0.3) / (self.value - radius))[:, None]
+        penalty[self.trips <= radius] = 0.0
+        self._begin(best := self._search(penalty, deadline, np.inf), starts)
         if not best.over:
-            raise_bound(best, None, deadline.part(0.3), enough=1e-3)
-        if best.bound > 1e-3:
-            self.bound = float(np.min(self.trips, where=self.trips > radius, initial=np.inf))
+            best.ceiling = _ANY_PENALTY
+            raise_bound(best, None, deadline.part(0.3))
+            best.ceiling = best.model.beyond
+        if best.bound >= _ANY_PENALTY:
+            self.prove(self.above(radius))
         elif not best.over:
             best.search(effort, deadline)
-        self._offer(best.layout)
+        self._offer(best.plan)
 
-    def narrow(
-        self, starts: list[np.ndarray], gap: float, deadline: Deadline, tick: Callable[[], object]
-    ) -> None:
+    def narrow(self, starts: list[np.ndarray], deadline: Deadline) -> None:
         """Bisect with growing effort. A radius that search misses is passed over, not ruled out."""
         for effort in _EFFORTS:
             low, part = self.bound, 0.5
             if effort > 1:  # what a lesser effort has reached is seldom far from the best
                 part = 0.85
-            while self.has_time(deadline) and not self.settled(gap):
-                tick()
+            while self.has_time(deadline) and not self.proven:
                 low = max(low, self.bound)
                 if low > self.bound and self.value - low <= _CLOSE * self.value:
                     break
@@ -103,34 +105,27 @@ class Radii:
                     break
                 self.attempt(radius, effort, starts, deadline.part(0.4))
                 if self.value > radius:
-                    low = float(np.min(self.trips, where=self.trips > radius, initial=np.inf))
-                    part = 0.5
+                    low, part = self.above(radius), 0.5
 
-    def undercut(self, prove: bool, deadline: Deadline, tick: Callable[[], object]) -> bool:
+    def undercut(self, deadline: Deadline) -> bool:
         """Find any better plan, or prove that there is none. Returns whether one was found."""
-        model = self.build(np.where(self.trips < self.value, 0.0, np.inf))
-        layout, bound = solve_arrays(model, [], 0.0, prove, self.rng, deadline, tick)
-        self._offer(layout)
-        if bound == np.inf:
-            self.bound = self.value
-        return layout is not None
+        best = self._search(np.where(self.trips < self.value, 0.0, np.inf), deadline, np.inf)
+        solve_model(best, [], self.exact)
+        self._offer(best.plan)
+        if best.bound >= best.model.beyond:
+            self.prove(np.inf)
+        return best.plan is not None
 
 
-def least_worst(
-    state: Radii,
-    starts: list[np.ndarray],
-    gap: float,
-    prove: bool,
-    deadline: Deadline,
-    tick: Callable[[], object],
-) -> None:
+def least_worst(state: Radii, starts: list[np.ndarray]) -> None:
     """Leave the best plan and bound in ``state``. The bound is infinite if there is no plan."""
+    deadline = state.deadline
     state.shorten(starts, deadline.part(0.3))
-    if state.layout is None and not state.undercut(prove, deadline, tick):
+    if state.plan is None and not state.undercut(deadline):
         return
-    state.narrow(starts, gap, deadline.part(0.85), tick)
+    state.narrow(starts, deadline.part(0.85))
     proving = deadline.part(0.6)
-    while prove and not state.settled(gap) and state.has_time(proving):
-        state.undercut(prove, proving, tick)
+    while state.exact and not state.proven and state.has_time(proving):
+        state.undercut(proving)
     if state.has_time(deadline):
         state.shorten([], deadline)

@@ -1,42 +1,33 @@
-"""The best plan and bound so far."""
+"""The best plan so far under capacities, and the searches for a better one."""
 
 import numpy as np
 
 from geoloc._clock import Deadline
 from geoloc.solvers.capacitated.assignment import pack
-from geoloc.solvers.capacitated.model import Capacitated, Layout
-from geoloc.solvers.capacitated.search import Region, Split, refine, wander
+from geoloc.solvers.capacitated.region import Layout, Region, Split
+from geoloc.solvers.capacitated.search import first_sites, refine, wander
+from geoloc.solvers.core.incumbent import Slack
+from geoloc.solvers.core.lagrangian import Multipliers
+from geoloc.solvers.core.model import Model
+from geoloc.solvers.core.root import Search
 
 
-class Incumbent:
-    """Keeps the best of the plans that it is offered, and searches for better ones."""
+class CapacitatedSearch(Search[Layout]):
+    """Prices each set of sites with rows split, and makes it whole only if that is promising."""
 
     def __init__(
-        self, model: Capacitated, gap: float, rng: np.random.Generator, deadline: Deadline
+        self,
+        model: Model,
+        slack: Slack,
+        rng: np.random.Generator,
+        deadline: Deadline,
+        cutoff: float = np.inf,
     ) -> None:
-        self.model, self.gap, self.rng, self.deadline = model, gap, rng, deadline
+        super().__init__(model, slack, deadline, cutoff)
+        self.rng = rng
         self.everywhere = Region(model, np.arange(len(model.cost)), np.zeros(0, int), rng, deadline)
-        self.layout: Layout | None = None
         self.split: Split | None = None  # the best with split rows
-        self.value, self.bound = np.inf, -np.inf
         self._seen: set[bytes] = set()
-
-    @property
-    def goal(self) -> float:
-        """A bound above this is as good as a proof."""
-        return self.model.goal(self.value, self.gap)
-
-    @property
-    def cutoff(self) -> float:
-        """The least value that a plan above the goal can have."""
-        return self.model.round_up(np.nextafter(self.goal, np.inf))
-
-    @property
-    def over(self) -> bool:
-        return self.bound >= self.goal or self.deadline.passed
-
-    def prove(self, bound: float) -> None:
-        self.bound = max(self.bound, self.model.round_up(bound))
 
     def offer(self, layout: Layout | None) -> None:
         if layout is not None:
@@ -45,39 +36,73 @@ class Incumbent:
     def offer_plan(
         self, sites: np.ndarray, site: np.ndarray, price: np.ndarray | None = None
     ) -> None:
-        if (value := self.model.value(sites, site)) < self.value:
-            price = np.zeros(len(sites)) if price is None else price
-            self.layout, self.value = Layout(sites, price, site, value), value
+        value = self.model.value(sites, site)
+        self.keep(
+            Layout(sites, np.zeros(len(sites)) if price is None else price, site, value), value
+        )
+
+    def suggest(self, sites: np.ndarray, price: np.ndarray, *, thorough: bool) -> None:
+        self.visit(sites, price, 20 * thorough)
 
     def visit(self, sites: np.ndarray, price: np.ndarray | None = None, rounds: int = 20) -> None:
         """Make what can be made of these sites, moving them for up to ``rounds`` rounds."""
-        if (key := sites.tobytes()) in self._seen:
+        if (key := sites.tobytes()) in self._seen or len(sites) > self.model.high:
             return
         self._seen.add(key)
         if (fuller := self.everywhere.enlarge(sites)) is not None:
             price = price if len(fuller) == len(sites) else None
-            self._make_whole(self.everywhere.settle(fuller, price, rounds))
+            self._complete(self.everywhere.settle(fuller, price, rounds))
 
-    def _make_whole(self, split: Split, sweeps: int = 200) -> None:
+    def begin(self) -> None:
+        """Visit sites that are spread by where the demand is."""
+        self.visit(first_sites(self.everywhere))
+
+    def allocate(self, sites: np.ndarray) -> float:
+        model = self.model
+        if model.capacity[sites].sum() < self.everywhere.amount or not model.side.holds(sites):
+            return np.inf
+        split = self.everywhere.split(sites, None, np.inf)
+        self._complete(split)
+        return split.value if self.deadline.passed else np.inf
+
+    def _complete(self, split: Split, sweeps: int = 200) -> None:
         if self.split is None or split.value < self.split.value:
             self.split = split
-        cutoff = min(self.value, self.model.far)
+        model, sites, cutoff = self.model, split.sites, min(self.value, self.model.far)
+        if model.allocation == "split":
+            if split.value < cutoff and (layout := self.everywhere.shared(split)):
+                self.keep(layout, layout.value)
+            if self.plan is not None:
+                return
         self.offer(self.everywhere.whole(split, cutoff, sweeps))
-        if self.layout is None or self.value > 1.02 * split.value:
+        if self.plan is None or self.value > 1.02 * split.value:
             # A rough plan that takes no time, for when the careful way fails or is cut short.
-            model, sites = self.model, split.sites
             priced = split.block + model.demand[:, None] * split.price
             site = sites[pack(priced, model.demand, model.capacity[sites])]
             self.offer_plan(sites, site, split.price)
-        if self.layout is None:
+        if self.plan is None:
             self.offer(self.everywhere.whole(split, cutoff, sweeps, choices=200))
+
+    def first_multipliers(self) -> Multipliers:
+        model, split = self.model, self.split
+        assert split is not None
+        rows = (split.block + model.demand[:, None] * split.price).min(axis=1)
+        rows = np.minimum(
+            rows,
+            model.cost.max(axis=1, where=model.cost < model.far, initial=0.0)
+            if rows.max() >= model.far / 8
+            else np.inf,
+        )
+        return Multipliers(np.append(rows, np.zeros(len(model.limits))), np.zeros(len(model.fixed)))
 
     def search(self, effort: int, deadline: Deadline) -> None:
         """Move sites with rows split, and then region by region with rows whole."""
         assert self.split is not None
         model, size, rows = self.model, len(self.split.sites), self.everywhere.rows
-        region = Region(model, rows, np.zeros(0, int), self.rng, deadline.part(0.4))
-        self._make_whole(wander(region, self.split, effort * (10 + 2 * size)), 200 * effort)
-        if self.layout is not None and not self.over:
-            enough = self.bound + (self.value - self.goal)
-            self.offer(refine(model, self.layout, effort * 30 * size, enough, self.rng, deadline))
+        size = min(size, 3 * (size - int(model.forced.sum())))
+        whole = model.allocation == "whole"
+        region = Region(model, rows, np.zeros(0, int), self.rng, deadline.part(0.4 if whole else 1))
+        self._complete(wander(region, self.split, effort * (10 + 2 * size)), 200 * effort)
+        if self.plan is not None and whole and not self.over:
+            enough = self.bound + (self.value - self.cutoff)
+            self.offer(refine(model, self.plan, effort * 30 * size, enough, self.rng, deadline))

@@ -17,7 +17,8 @@ from geoloc.model.trial import Allocation
 class Settings:
     """How hard to work. `starts` are masks of open sites, which need not obey the rules.
 
-    A solver may stop once it has proven that no plan has a loss below `cutoff`.
+    A solver may stop once it has proven that no plan has a loss below `cutoff`. `gap` is a share
+    of the loss, and `tolerance` an amount of it; the larger counts.
     """
 
     deadline: Deadline
@@ -26,10 +27,11 @@ class Settings:
     starts: tuple[np.ndarray, ...] = ()
     prove: bool = True
     cutoff: float = np.inf
+    tolerance: float = 0.0
 
     def slack(self, loss: float) -> float:
         """How far below a plan's loss the bound may stay."""
-        return max(self.gap * abs(loss), loss - self.cutoff)
+        return max(self.gap * abs(loss), self.tolerance, loss - self.cutoff)
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,8 +7,11 @@ import numpy as np
 
 from geoloc._clock import Deadline
 from geoloc._memory import free_bytes
+from geoloc.model.base import NoLinearForm
 from geoloc.model.milp.builder import Builder
+from geoloc.model.milp.formulation import TooLarge
 from geoloc.model.milp.linear import Linear
+from geoloc.model.restate import pinned
 from geoloc.model.structure import Sum
 from geoloc.model.trips import Proportional
 from geoloc.solvers.core.highs import Program, Result, run_highs, with_integers_fixed
@@ -141,6 +144,20 @@ class Milp:
             score = best.offer(mask, site)
             if not score.violation and score.value <= best.value + 1e-12 * abs(best.value):
                 best.plan = mask, site
+
+
+def allocate(best: TaskIncumbent, mask: np.ndarray, deadline: Deadline) -> float:
+    """Offer the best allocation to exactly these sites, and return a bound on its loss."""
+    own = TaskIncumbent(pinned(best.task, mask), replace(best.settings, deadline=deadline, gap=0.0))
+    own.offer(best.open, best.site)
+    try:
+        Milp(own, memory_room()).solve()
+    except Impossible:
+        return np.inf
+    except (NoLinearForm, TooLarge, TimeoutError):
+        return -np.inf
+    best.offer(own.open, own.site)
+    return own.bound
 
 
 def program(model: Builder, goal: Linear) -> Program:

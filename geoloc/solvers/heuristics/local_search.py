@@ -26,7 +26,6 @@ class Effort:
 
 
 QUICK = Effort(rounds=3, idle=1e6, most=3e6)
-BRIEF = Effort(rounds=3, idle=3e7)
 THOROUGH = Effort(rounds=150, idle=2e8)
 
 
@@ -55,6 +54,15 @@ def local_search(
         if result.beats(score):
             best, score, stale, gained = plan, result, 0, evaluator.work
     return evaluator.outcome(best, "local search", deadline=settings.deadline)
+
+
+def first_plan(task: Task, settings: Settings) -> np.ndarray:
+    """The best of the starts that have an allowed count; if none has, one made up at random."""
+    evaluator = Evaluator(task)
+    walk = _Walk(evaluator, settings.deadline, np.random.default_rng(settings.seed), -1)
+    starts = [(start | task.always) & task.allowed for start in settings.starts]
+    starts = [start for start in starts if task.low <= walk.count(start) <= task.high]
+    return evaluator.best(np.array(starts))[0] if starts else walk.build()
 
 
 def descend(

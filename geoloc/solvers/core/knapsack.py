@@ -9,8 +9,10 @@ _NODES = 3_000  # of that search, before the fractional answer has to do
 
 
 @kernel
-def knapsack(items: np.ndarray, order: np.ndarray, count: int, room: float) -> tuple[float, float]:
-    """A bound on the best profit, exact for a few items, and the price of a unit of room.
+def knapsack(
+    items: np.ndarray, order: np.ndarray, count: int, room: float, whole: bool
+) -> tuple[float, float]:
+    """A bound on the best profit, exact for a few `whole` items, and the price of a unit of room.
 
     The rows of ``items`` are profit, size, their ratio, the part taken, and scratch. The items are
     sorted in place, with ``order``, which names them.
@@ -28,13 +30,13 @@ def knapsack(items: np.ndarray, order: np.ndarray, count: int, room: float) -> t
                 at -= gap
             profit[at], size[at], ratio[at], order[at] = a, b, c, name
         gap //= 3
-    whole, left, edge = 0.0, room, 0
+    packed, left, edge = 0.0, room, 0
     while edge < count and size[edge] <= left:
-        whole += profit[edge]
+        packed += profit[edge]
         left -= size[edge]
         edge += 1
     price = ratio[edge] if edge < count else 0.0
-    if edge < count <= _ITEMS:
+    if whole and edge < count <= _ITEMS:
         best, value, free, k = -1.0, 0.0, room, 0
         for _ in range(_NODES):
             while k < count and size[k] <= free:
@@ -64,4 +66,4 @@ def knapsack(items: np.ndarray, order: np.ndarray, count: int, room: float) -> t
             k += 1
     for k in range(count):
         taken[k] = 1.0 if k < edge else left / size[k] if k == edge else 0.0
-    return whole + left * price, price
+    return packed + left * price, price

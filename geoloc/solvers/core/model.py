@@ -1,0 +1,154 @@
+"""A sum over trips with capacities and side constraints, on plain arrays."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+from scipy import sparse
+
+from geoloc.solvers.core.side import Side
+
+_CELLS = 2_000_000  # of a block that is worked on at once
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """Open ``low`` to ``high`` sites, the forced ones among them, and serve each row from them.
+
+    Minimise the ``cost`` of the pairs used and the ``fixed`` costs, plus the norm of any terms.
+
+    Attributes
+    ----------
+    cost
+        Rows by sites, with the weights in it, and 0 or more. A pair that is not allowed costs
+        ``far``, which is much more than ``ceiling``, the most that any real plan can cost.
+    demand, minimum, capacity
+        What each row takes up, and what an open site must and may hold.
+    matrix, limits, sums
+        Side constraints ``matrix @ open <= limits``. Constraint k also counts ``sums[k]`` for each
+        pair that is used, if there is such a table.
+    terms, power
+        The first ``terms`` constraints need not hold: the norm of their excesses is paid instead.
+    allocation
+        "nearest" if the sites settle a plan, so that any loads here are only a relaxation.
+    step
+        1 when all values are whole numbers, else 0.
+    """
+
+    cost: np.ndarray
+    fixed: np.ndarray
+    forced: np.ndarray
+    low: int
+    high: int
+    demand: np.ndarray
+    minimum: np.ndarray
+    capacity: np.ndarray
+    matrix: sparse.csr_array
+    limits: np.ndarray
+    sums: tuple[np.ndarray, ...] = ()
+    terms: int = 0
+    power: float = np.inf
+    allocation: Literal["nearest", "whole", "split"] = "whole"
+    ceiling: float = field(default=np.nan, kw_only=True)
+    far: float = field(default=np.nan, kw_only=True)
+    step: float = field(default=0.0, kw_only=True)
+
+    @classmethod
+    def plain(
+        cls, cost: np.ndarray, demand: np.ndarray, capacity: np.ndarray, low: int, high: int
+    ) -> "Model":
+        """A capacitated p-median, yet to be `prepared`."""
+        none, side = np.zeros(len(capacity)), sparse.csr_array((0, len(capacity)))
+        return cls(cost, none, none > 0, low, high, demand, none, capacity, side, np.zeros(0))
+
+    def prepared(self) -> "Model":
+        """Ready to solve. ``cost``, which has ``inf`` for a pair that is not allowed, is changed."""
+        cost, demand, forced = self.cost, np.array(self.demand, float), self.forced
+        # The margin lets 0.1 + 0.2 fit into 0.3.
+        capacity = np.minimum(self.capacity, demand.sum()) * (1 + 1e-12)
+        shared = self.allocation == "split"
+        if not shared and (demand == np.rint(demand)).all():
+            capacity = np.floor(capacity)
+        height = max(1, _CELLS // max(1, cost.shape[1]))
+        ceiling = np.abs(self.fixed).sum()
+        whole = not (shared or self.terms) and (self.fixed == np.rint(self.fixed)).all()
+        for top in range(0, len(cost), height):
+            block = cost[top : top + height]
+            if not shared and demand.max() > capacity.min(initial=np.inf):
+                block[demand[top : top + height, None] > capacity] = np.inf
+            ceiling += np.max(block, axis=1, where=block < np.inf, initial=0).sum()
+            whole = whole and (block == np.rint(block)).all()
+        for k in range(self.terms):
+            most = self.sums[k].max(axis=1).sum() + abs(self.matrix[[k]]).sum() - self.limits[k]
+            ceiling += max(most, 0.0)
+        far = float(4 * ceiling or 1)
+        np.minimum(cost, far, out=cost)
+        # No plan can have fewer sites than the largest ones that hold all demand.
+        largest = np.cumsum(np.append(capacity[forced].sum(), -np.sort(-capacity[~forced])))
+        fewest = forced.sum() + np.searchsorted(largest, demand.sum() * (1 - 1e-13))
+        return replace(
+            self, demand=demand, capacity=capacity, minimum=self.minimum * (1 - 1e-12),
+            low=max(self.low, int(fewest), 1), high=min(self.high, len(capacity)),
+            ceiling=float(ceiling), far=far, step=float(whole),
+        )  # fmt: skip
+
+    @cached_property
+    def side(self) -> Side:
+        return Side.of(self.matrix, self.limits)
+
+    @cached_property
+    def site_side(self) -> Side:
+        """The side constraints that count sites alone."""
+        return Side.of(self.matrix[len(self.sums) :], self.limits[len(self.sums) :])
+
+    @cached_property
+    def unlimited(self) -> np.ndarray:
+        """The sites that could take all demand."""
+        return self.capacity >= self.demand.sum()
+
+    @cached_property
+    def uniform(self) -> bool:
+        """Whether all sites that are a choice have the same capacity."""
+        return len(np.unique(self.capacity[~self.forced])) < 2
+
+    @property
+    def beyond(self) -> float:
+        """A bound this high proves that there is no plan."""
+        return self.ceiling + 0.01 * self.far
+
+    @property
+    def hopeless(self) -> bool:
+        """Whether too few sites may open, or some row has nowhere to go."""
+        return self.low > self.high or bool((self.cost.min(axis=1) >= self.far).any())
+
+    @property
+    def least(self) -> float:
+        """A bound: every row at its cheapest site, and the cheapest sites paid for."""
+        fixed = np.sort(self.fixed)
+        paid = fixed[: self.low].sum() + fixed[self.low : self.high].clip(max=0).sum()
+        return float(self.cost.min(axis=1).sum() + paid)
+
+    def priced(self, multipliers: np.ndarray) -> np.ndarray:
+        """Each pair's cost with the sums priced in; ``inf`` if it is not allowed."""
+        priced = np.where(self.cost < self.far, self.cost, np.inf)
+        for multiplier, table in zip(multipliers, self.sums, strict=False):
+            priced += multiplier * table
+        return priced
+
+    def value(self, sites: np.ndarray, site: np.ndarray) -> float:
+        """The value of a plan that gives each row one site; infinite when it breaks a rule."""
+        load, rows = np.bincount(site, self.demand, len(self.capacity)), np.arange(len(site))
+        paid, excess = self.cost[rows, site], self.side.excess(sites)
+        excess[: len(self.sums)] += [table[rows, site].sum() for table in self.sums]
+        allowed = (
+            self.low <= len(sites) <= self.high
+            and (load <= self.capacity).all()
+            and (load >= self.minimum)[sites].all()
+            and (paid < self.far).all()
+            and (excess[self.terms :] <= 0).all()
+            and self.forced[sites].sum() == self.forced.sum()
+            and np.isin(site, sites).all()
+        )
+        norm = np.linalg.norm(excess[: self.terms].clip(0), self.power) if self.terms else 0.0
+        return float(paid.sum() + self.fixed[sites].sum() + norm) if allowed else np.inf

@@ -1,0 +1,149 @@
+"""Raise the Lagrangian bound of a whole `Model`, on only the pairs that its multipliers reach."""
+
+import numpy as np
+
+from geoloc._clock import Deadline
+from geoloc.solvers.core.incumbent import Incumbent, P, Slack
+from geoloc.solvers.core.lagrangian import Ascent, Multipliers, Pairs
+from geoloc.solvers.core.model import Model
+
+_ROUNDS = 50
+_STEPS = 60  # in a round
+_MEMORY = 25  # steps that the mean subgradient recalls
+_HEADROOM = 0.3  # of a row's scale: how far its multiplier may rise before more pairs are needed
+_SIDE_STEP = 1.5  # a side constraint's step, against that of all the rows of one site
+
+
+class Search(Incumbent[P]):
+    """An incumbent that can make plans of what the relaxation suggests."""
+
+    def __init__(self, model: Model, slack: Slack, deadline: Deadline, cutoff: float) -> None:
+        super().__init__(slack, deadline, step=model.step, ceiling=min(model.beyond, cutoff))
+        self.model = model
+
+    def first_multipliers(self) -> Multipliers:
+        raise NotImplementedError
+
+    def suggest(self, sites: np.ndarray, price: np.ndarray, *, thorough: bool) -> None:
+        """Make what can be made of these sites, which may break a side constraint."""
+        raise NotImplementedError
+
+    def search(self, effort: int, deadline: Deadline) -> None:
+        """Look for a better plan."""
+        raise NotImplementedError
+
+    def offer_plan(self, sites: np.ndarray, site: np.ndarray) -> None:
+        """Judge these sites with this site for each row."""
+        raise NotImplementedError
+
+    def allocate(self, sites: np.ndarray) -> float:
+        """Find the best plan on exactly these sites, and return a bound on any that is better."""
+        raise NotImplementedError
+
+
+def scale_of(model: Model, priced: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """The size of each multiplier's steps. With one size, light rows would hold back heavy ones."""
+    rows, least = len(priced), priced.min(axis=1)
+    some = priced[:, :: max(1, priced.shape[1] // 24)] - least[:, None]
+    spread = np.where(np.isfinite(some), some, 0.0).mean(axis=1)
+    spread = np.minimum(spread, 10 * np.median(spread) or np.inf) + 0.1 * spread.mean()
+    spread = spread / spread.sum() if spread.any() else np.full(rows, 1 / rows)
+    scale = np.abs(values[:rows] - least)
+    total = max(scale.sum(), 1e-3 * np.abs(model.fixed).mean() * model.low)
+    scale += 0.2 * (total or model.ceiling / 10 or 1.0) * spread
+    if not len(model.limits):
+        return scale
+    size, free = abs(model.matrix), ~model.forced
+    # Constraints that share their sites move together, so each takes a smaller step.
+    crowd = (size @ size[len(model.sums) :].sum(axis=0)) / np.maximum(size.sum(axis=1), 1e-9)
+    reach = size.max(axis=1).toarray().ravel()
+    for m in np.flatnonzero(np.diff(size.indptr) > 0.9 * free.sum()):
+        if model.low == model.high and free.any():  # only the differences between sites count
+            reach[m] = max(2 * model.matrix[[m]].toarray()[0, free].std(), 0.1 * reach[m])
+    for k, table in enumerate(model.sums):
+        served = priced < values[:rows, None]
+        gain = np.abs(np.where(served, table, 0.0)[:, free].sum(axis=0))
+        typical = np.abs(table[np.arange(rows), priced.argmin(axis=1)]).sum() / model.high
+        reach[k], crowd[k] = reach[k] + max(gain.mean() if len(gain) else 0.0, 0.1 * typical), 1.0
+    per_site = scale.sum() / model.high + (model.fixed[free].std() if free.any() else 0.0)
+    sides = _SIDE_STEP * per_site / np.maximum(crowd, 1.0) / np.where(reach > 0, reach, 1.0) ** 2
+    return np.append(scale, sides)
+
+
+def _within(model: Model, priced: np.ndarray, ceiling: np.ndarray) -> tuple[Pairs, np.ndarray]:
+    """The pairs that cost less than their row's ceiling, and the least that the others cost."""
+    ceiling = np.where(model.minimum.any(), np.inf, ceiling)  # any row may be needed to fill a site
+    mask = priced < ceiling[:, None]
+    if not model.sums:
+        return Pairs.of(model, mask), ceiling[None].copy()
+    others = ~mask & (priced < np.inf)
+    caps = np.array(
+        [x.min(axis=1, where=others, initial=np.inf) for x in (model.cost, *model.sums)]
+    )
+    caps[1:, np.isinf(caps[0])] = 0.0
+    return Pairs.of(model, mask), caps
+
+
+def raise_bound(best: Search, last: Multipliers | None, deadline: Deadline) -> Ascent:
+    """Raise the bound until it stalls, trying the sites that it chooses."""
+    model, start = best.model, last or best.first_multipliers()
+    rows, size = model.cost.shape
+    parent = np.append(np.full(size, size), -1)
+    ranges = np.array([[*model.forced, model.low], [*[1] * size, model.high]])
+    priced = model.priced(start.values[rows:])
+    scale = scale_of(model, priced, start.values)
+    ceiling = start.values[:rows] + _HEADROOM * scale[:rows]
+    pairs, caps = _within(model, priced, ceiling)
+    ascent, before = Ascent(model, pairs, (parent, ranges), start, scale, caps), -np.inf
+    for _ in range(_ROUNDS):
+        batch = int(np.clip(2e7 / (len(ascent.pairs.row) + 1), 1, _STEPS))
+        for _ in range(_STEPS // batch):
+            ascent.climb(best.cutoff, _target(best, ascent.bound), _MEMORY, batch)
+            if deadline.passed:
+                break
+        if plan := ascent.plan():
+            best.offer_plan(*plan)
+        best.prove(ascent.bound)
+        if best.over or deadline.passed:
+            break
+        chosen = ascent.chosen > 0
+        best.suggest(np.flatnonzero(chosen), ascent.price[chosen], thorough=True)
+        if best.over or ascent.bound - before < 0.01 * (best.cutoff - ascent.bound):
+            break
+        before, values = ascent.bound, ascent.multipliers.values
+        if model.sums:
+            priced, ceiling = (
+                model.priced(values[rows:]),
+                caps[0] + values[rows:][: len(caps) - 1] @ caps[1:],
+            )
+        if (values[:rows] > ceiling - 0.1 * scale[:rows]).any() and not model.minimum.any():
+            grown = np.maximum(scale[:rows], np.abs(values[:rows] - priced.min(axis=1)))
+            ceiling = values[:rows] + _HEADROOM * grown
+            pairs, caps = _within(model, priced, ceiling)
+            ascent.use(pairs, caps)
+    return ascent
+
+
+def _target(best: Search, bound: float) -> float:
+    """The bound to aim at: the best plan's value, or else a little past the cutoff."""
+    if bound == -np.inf:
+        bound = best.bound
+    return max(
+        min(best.value, best.cutoff + (best.cutoff - bound)),
+        best.cutoff + 0.1 * (best.cutoff - bound),
+    )
+
+
+def core_pairs(best: Search, root: Ascent) -> Pairs:
+    """The pairs that a better plan may use."""
+    model, values, cutoff = best.model, root.multipliers.values, best.cutoff
+    rows = len(model.demand)
+    priced = model.priced(values[rows:])
+    if_open = np.where(root.chosen > 0, root.bound, root.if_changed())
+    mask = (priced < np.inf) & (if_open < cutoff)
+    if model.allocation == "split":  # a small share of any pair may pay
+        return Pairs.of(model, mask)
+    if not model.minimum.any():
+        mask = priced <= (values[:rows] + cutoff - root.bound)[:, None]
+    pairs = Pairs.of(model, mask)
+    return pairs.keep(root.if_used(pairs, if_open) < cutoff)
