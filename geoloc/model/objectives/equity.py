@@ -21,7 +21,6 @@ if TYPE_CHECKING:
     from geoloc.model.task import Task
 
 
-_KAPPA_GAP = 1e-4  # under capacities, the last digits of a proof would take all the time allowed
 
 
 @dataclass(frozen=True, repr=False)
@@ -127,7 +126,9 @@ class KolmPollak(CostObjective):
         if self.kappa is not None:
             return self
         task = solver.task
-        found = solver.answer(TotalCost(), share=0.4, gap=_KAPPA_GAP if task.free else 0)
+        # Under rules, the last digits of a proof would take all the time allowed.
+        gap = solver.gap / 2 if task.other_rules else 0.0
+        found = solver.answer(TotalCost(), share=0.3, gap=gap)
         trial = Trial(task, found.open, found.site)
         cost, square = trial.cost, trial._mean(lambda cost, row: cost**2)
         # When nobody travels, the best plan is the same for every κ.

@@ -11,7 +11,7 @@ from geoloc.solvers.capacitated.region import Layout
 from geoloc.solvers.core.incumbent import Incumbent
 from geoloc.solvers.core.model import Model
 from geoloc.solvers.core.outcome import Settings
-from geoloc.solvers.core.root import raise_bound
+from geoloc.solvers.core.root import KnapsackRoot
 
 _EFFORTS = 1, 4, 16
 _CLOSE = 0.004  # radii this near to one that search has missed are left to a greater effort
@@ -81,7 +81,7 @@ class Radii(Incumbent[Layout]):
         self._begin(best := self._search(penalty, deadline, np.inf), starts)
         if not best.over:
             best.ceiling = _ANY_PENALTY
-            raise_bound(best, None, deadline.part(0.3))
+            KnapsackRoot(best).raise_bound(deadline.part(0.3))
             best.ceiling = best.model.beyond
         if best.bound >= _ANY_PENALTY:
             self.prove(self.above(radius))

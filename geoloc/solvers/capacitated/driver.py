@@ -5,7 +5,8 @@ import numpy as np
 from geoloc.solvers.capacitated.coarse import Coarse
 from geoloc.solvers.capacitated.incumbent import CapacitatedSearch
 from geoloc.solvers.core.driver import close_gap
-from geoloc.solvers.core.lagrangian import Multipliers
+from geoloc.solvers.core.root import KnapsackRoot
+from geoloc.solvers.core.search import Multipliers
 
 _FINE_ROWS = 4_000  # above which a coarse model is solved first
 _COARSE_GAP = 0.002
@@ -19,7 +20,7 @@ def solve_model(best: CapacitatedSearch, starts: list[np.ndarray], prove: bool) 
     for sites in starts:
         if best.plan is None or not best.deadline.passed:
             best.visit(sites, rounds=0)
-    close_gap(best, _begin(best), prove)
+    close_gap(best, KnapsackRoot(best, _begin(best)), prove)
 
 
 def _begin(best: CapacitatedSearch) -> Multipliers | None:
@@ -34,7 +35,8 @@ def _begin(best: CapacitatedSearch) -> Multipliers | None:
 
         rough = CapacitatedSearch(coarse.model, slack, best.rng, deadline.part(0.4))
         rough.begin()
-        last = close_gap(rough, None, False, most=4)
+        close_gap(rough, root := KnapsackRoot(rough), False, most=4)
+        last = root.start
         if (found := rough.plan or rough.split) is not None:
             best.visit(found.sites, found.price, rounds=3)
         if best.split is not None:

@@ -7,9 +7,8 @@ from geoloc.solvers.capacitated.assignment import pack
 from geoloc.solvers.capacitated.region import Layout, Region, Split
 from geoloc.solvers.capacitated.search import first_sites, refine, wander
 from geoloc.solvers.core.incumbent import Slack
-from geoloc.solvers.core.lagrangian import Multipliers
 from geoloc.solvers.core.model import Model
-from geoloc.solvers.core.root import Search
+from geoloc.solvers.core.search import Multipliers, Search
 
 
 class CapacitatedSearch(Search[Layout]):

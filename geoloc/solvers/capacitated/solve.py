@@ -34,6 +34,7 @@ def solve_capacitated(best: TaskIncumbent) -> str:
         if (way := translate(task, settings, best.open, level)) is None:
             break
         search = _Search(way, rng)
+        search.prove(way.value(best.bound))
         if isinstance(best.site, np.ndarray) and best.open is not None:
             search.offer_plan(way.positions(best.open), _columns(way.sites, best.site))
         solve_model(search, [way.positions(x) for x in settings.starts[::-1]], settings.prove)

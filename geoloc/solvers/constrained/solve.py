@@ -8,9 +8,10 @@ from geoloc.model.trial import Allocation, Trial
 from geoloc.solvers.core.driver import close_gap
 from geoloc.solvers.core.from_task import Translation, translate
 from geoloc.solvers.core.incumbent import TaskIncumbent
-from geoloc.solvers.core.lagrangian import Multipliers
+from geoloc.solvers.constrained.dual import PrimalDual
 from geoloc.solvers.core.outcome import Impossible
-from geoloc.solvers.core.root import Search
+from geoloc.solvers.core.root import KnapsackRoot
+from geoloc.solvers.core.search import Multipliers, Search
 from geoloc.solvers.general.milp import allocate
 from geoloc.solvers.heuristics.annealing import COOL, HOT, WARM, Annealer
 from geoloc.solvers.heuristics.evaluator import Evaluator
@@ -38,7 +39,9 @@ def solve_constrained(best: TaskIncumbent) -> str:
             break
         search = _Search(way, plans)
         if not way.model.hopeless:
-            close_gap(search, None, settings.prove)
+            search.prove(way.value(best.bound))
+            root = KnapsackRoot(search) if task.structure.loads else PrimalDual(search)
+            close_gap(search, root, settings.prove)
         if way.model.hopeless or search.bound >= way.model.beyond:
             if best.plan is None:
                 raise Impossible
@@ -96,6 +99,7 @@ class _Search(Search[np.ndarray]):
         best = self.plans.best
         if best.open is not None:
             self.keep(best.open, self.way.value(best.value))
+        self.count = len(self.way.positions(self.plans.leader))
 
     def _mask(self, sites: np.ndarray) -> np.ndarray:
         return self.way.mask(sites, len(self.plans.leader))

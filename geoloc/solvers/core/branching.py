@@ -5,6 +5,7 @@ open sites in a group of similar ones does.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,15 @@ class Groups:
 
     parent: np.ndarray
     members: np.ndarray  # groups by sites; needed only to add up shares
+
+    @cached_property
+    def sizes(self) -> np.ndarray:
+        return self.members.sum(axis=1).astype(np.int64)
+
+    @classmethod
+    def flat(cls, size: int) -> "Groups":
+        """No group but the whole. Their members are not kept, as nothing branches on them."""
+        return cls(np.append(np.full(size, size), -1), np.broadcast_to(0.0, (size + 1, size)))
 
     @classmethod
     def alike(cls, appeal: np.ndarray) -> "Groups":

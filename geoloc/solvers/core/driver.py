@@ -1,36 +1,44 @@
 """The order of work on a `Model`: the bound, the search and the tree take turns."""
 
+from typing import Protocol
+
 import numpy as np
 
-from geoloc.solvers.core.branch_and_bound import Tree, worth_branching
-from geoloc.solvers.core.lagrangian import Multipliers
-from geoloc.solvers.core.root import Search, raise_bound
+from geoloc._clock import Deadline
+from geoloc.solvers.core.branch_and_bound import Tree
+from geoloc.solvers.core.search import Search
 
 _TREE_WORK = 1e8  # pairs priced for each unit of effort
 _PATIENCE = 16  # the effort from which a search that gains nothing ends, if there is no tree
 
 
-def close_gap(
-    best: Search, last: Multipliers | None, prove: bool, most: float = np.inf
-) -> Multipliers | None:
-    """Work with growing effort, up to the `most`. Returns the multipliers of the root."""
+class Root(Protocol):
+    """One way to bound a whole model."""
+
+    def raise_bound(self, deadline: Deadline) -> None: ...
+
+    def tree(self) -> Tree | None:
+        """None if too much is still in play for a tree to be built and to move."""
+
+
+def close_gap(best: Search, root: Root, prove: bool, most: float = np.inf) -> None:
+    """Work with growing effort, up to the `most`."""
     deadline, tree, effort = best.deadline, None, 1
     best.prove(best.model.least)
     while not best.over and effort <= most:
         before = best.value
         if tree is None:
-            last = raise_bound(best, last, deadline.part(0.3)).multipliers
+            root.raise_bound(deadline.part(0.3))
         if not best.over:
             best.search(effort, deadline.part(0.6))
         if prove and tree is None and not best.over:
-            root = raise_bound(best, last, deadline.part(0.3))
-            last = root.multipliers
-            if not best.over and worth_branching(best, root):
-                tree = Tree(best, root)
+            root.raise_bound(deadline.part(0.3))
+            tree = None if best.over else root.tree()
         if tree is not None and not best.over:
             if tree.grow(effort * _TREE_WORK):
                 break
+        elif not prove and best.plan is not None and best.value == before:
+            break
         elif effort >= _PATIENCE and not best.value < before - 1e-4 * abs(best.value):
             break
         effort *= 4
-    return last

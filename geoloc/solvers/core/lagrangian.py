@@ -6,15 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from geoloc.solvers.core import volume
+from geoloc.solvers.core.branch_and_bound import if_changed
+from geoloc.solvers.core.search import Multipliers
 from geoloc.solvers.core.model import Model
 from geoloc.solvers.core.relaxation import Choice, Subproblem
-
-
-class Multipliers(NamedTuple):
-    """Those of the rows and then of the side constraints, and the price of each site's load."""
-
-    values: np.ndarray
-    price: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,19 +56,19 @@ class Ascent:
         caps: np.ndarray | None = None,
     ) -> None:
         """`groups` has each group's parent, and the least and most open sites of each."""
-        self.model, self._parent, self._ranges = model, groups[0], groups[1].astype(np.int64)
+        self.model, self._parent, self.ranges = model, groups[0], groups[1].astype(np.int64)
         self._vectors = np.zeros((5, len(scale)))
         self._vectors[0], self._vectors[4] = start.values, scale
         self._sites = np.zeros((4, len(start.price)))
         self._sites[0] = start.price
         self._state = np.array([-np.inf, 0.1, 0, 0, 1])
-        self.price, self.reduced, self.chosen, self.share = self._sites
-        self.direction, self.scale = self._vectors[2], self._vectors[4]
+        self.price, self.reduced, _, self.share = self._sites
+        self.scale = self._vectors[4]
         self.use(pairs, caps)
 
     def use(self, pairs: Pairs, caps: np.ndarray | None = None) -> None:
         """Go on with other pairs. `caps` is the least that any other costs its row, in each sum."""
-        model, (low, high) = self.model, self._ranges
+        model, (low, high) = self.model, self.ranges
         rows, size = len(model.demand), len(model.fixed)
         if caps is None:
             caps = np.zeros((len(pairs.costs), rows))
@@ -116,17 +111,25 @@ class Ascent:
         aims = float(cutoff), float(target), float(memory)
         volume.ascend(self._sub, self._costs, self._choice, self._volume, aims, steps)
 
-    def revive(self, step_size: float) -> None:
-        """Take steps of at least this size again."""
-        self._state[volume.STEP_SIZE] = max(self._state[volume.STEP_SIZE], step_size)
+    @property
+    def size(self) -> int:
+        """The pairs that each step prices."""
+        return len(self._sub.row)
+
+    @property
+    def chosen(self) -> np.ndarray:
+        return self._sites[2] > 0
+
+    def likeliest(self) -> np.ndarray:
+        return np.flatnonzero(self.chosen)
 
     @property
     def bound(self) -> float:
         return float(self._state[volume.BOUND])
 
     @property
-    def multipliers(self) -> Multipliers:
-        """A copy of the best."""
+    def start(self) -> Multipliers:
+        """A copy of the best multipliers."""
         return Multipliers(self._vectors[0].copy(), self.price.copy())
 
     @property
@@ -141,24 +144,15 @@ class Ascent:
 
     def plan(self) -> tuple[np.ndarray, np.ndarray] | None:
         """The sites and each row's site in the last step, if it `fits` and serves every row."""
+        if not self.fits:
+            return None
         chosen, site = self._choice.chosen > 0, self._way_out.copy()
         used = chosen[self.pairs.site] & (self._choice.taken >= 0.5)
         site[self.pairs.row[used]] = self.pairs.site[used]
-        return (np.flatnonzero(chosen), site) if self.fits and site.min() >= 0 else None
+        return (np.flatnonzero(chosen), site) if site.min() >= 0 else None
 
     def if_changed(self) -> np.ndarray:
-        """The bound on plans that open each site not chosen, or close each chosen one.
-
-        Only the ranges of single sites and of the whole are heeded, so it may be too low.
-        """
-        size, chosen, reduced = len(self.reduced), self.chosen > 0, self.reduced
-        low, high = self._ranges
-        count, free = chosen.sum(), low[:size] < high[:size]
-        leaving = reduced[chosen & free].max(initial=0 if count < high[-1] else -np.inf)
-        entering = reduced[~chosen & free].min(initial=0 if count > low[-1] else np.inf)
-        with np.errstate(invalid="ignore"):
-            change = np.where(chosen, entering - reduced, reduced - leaving)
-        return self.bound + np.where(free, np.maximum(change, 0), np.inf)
+        return if_changed(self.bound, self.reduced, self.chosen, self.ranges)
 
     def if_used(self, pairs: Pairs, if_open: np.ndarray) -> np.ndarray:
         """The bound on plans that use each whole pair. These must include the profitable ones."""

@@ -34,7 +34,7 @@ class Choice(NamedTuple):
     reduced: np.ndarray  # each site's reduced cost, which is never too high
     chosen: np.ndarray
     taken: np.ndarray  # the share of each pair, for the chosen sites
-    queue: np.ndarray
+    heap: np.ndarray  # of the sites, by reduced cost
     implied: np.ndarray  # the least count of each group that its parts imply
     solved: np.ndarray
     items: np.ndarray
@@ -42,10 +42,10 @@ class Choice(NamedTuple):
 
     @classmethod
     def empty(cls, price: np.ndarray, pairs: int, groups: int, rows: int) -> "Choice":
-        reduced, chosen, queue = np.zeros((3, len(price)))
-        implied, solved = np.zeros((2, groups), np.int64)
+        reduced, chosen = np.zeros((2, len(price)))
+        heap, implied, solved = np.zeros((3, groups), np.int64)
         scratch = np.empty((5, rows + 1)), np.empty(rows + 1, np.int64)
-        return cls(price.copy(), reduced, chosen, np.zeros(pairs), queue, implied, solved, *scratch)
+        return cls(price.copy(), reduced, chosen, np.zeros(pairs), heap, implied, solved, *scratch)
 
 
 @kernel
@@ -57,7 +57,7 @@ def choose(sub: Subproblem, multiplier: np.ndarray, choice: Choice) -> float:
     """
     starts, row, cost, demand = sub.starts, sub.row, sub.cost, sub.demand
     parent, low, high = sub.parent, sub.low, sub.high
-    reduced, queue, implied, solved = choice.reduced, choice.queue, choice.implied, choice.solved
+    reduced, heap, implied, solved = choice.reduced, choice.heap, choice.implied, choice.solved
     size, root = len(sub.fixed), len(parent) - 1
     for g in range(root + 1):
         implied[g], solved[g] = 0, 0
@@ -66,8 +66,9 @@ def choose(sub: Subproblem, multiplier: np.ndarray, choice: Choice) -> float:
             return np.inf
         if g < root:
             implied[parent[g]] += max(low[g], implied[g])
+    waiting = 0
     for j in range(size):
-        choice.chosen[j], queue[j] = 0.0, np.inf
+        choice.chosen[j] = 0.0
         if high[j] > 0:
             rate, a, b = choice.price[j], 0.0, 0.0  # two sums, as each must wait for its last add
             e, end, one = np.uint64(starts[j]), np.uint64(starts[j + 1]), np.uint64(1)
@@ -78,25 +79,29 @@ def choose(sub: Subproblem, multiplier: np.ndarray, choice: Choice) -> float:
             for f in range(e, end):
                 a += min(cost[f] + rate * demand[row[f]] - multiplier[row[f]], 0.0)
             load = sub.capacity[j] if rate > 0 else sub.minimum[j]
-            reduced[j] = queue[j] = sub.fixed[j] - rate * load + a + b
+            reduced[j], heap[waiting] = sub.fixed[j] - rate * load + a + b, j
+            waiting += 1
+    for k in range(waiting // 2, -1, -1):
+        _sink(heap, reduced, k, waiting)
     total, opened = 0.0, 0
-    while opened < high[root]:
-        site, least = -1, np.inf
-        for j in range(size):
-            if queue[j] < least:
-                site, least = j, queue[j]
-        if site < 0 or (least >= 0 and opened >= max(low[root], implied[root])):
+    while opened < high[root] and waiting:
+        site = heap[0]
+        least = reduced[site]
+        if least == np.inf or (least >= 0 and opened >= max(low[root], implied[root])):
             break
         # The site raises the count of each group above it, up to one that was still short.
         g = site
         while g >= 0 and low[g] <= implied[g] < high[g]:
             g = parent[g]
-        queue[site] = np.inf
-        if (least >= 0) if g < 0 else (implied[g] >= low[g]):
-            continue
-        if not solved[site]:
-            reduced[site] = queue[site] = sub.fixed[site] - _fill(sub, multiplier, choice, site)
-            solved[site] = 1
+        unwanted = (least >= 0) if g < 0 else (implied[g] >= low[g])
+        done = unwanted or solved[site]
+        if done:
+            waiting -= 1
+            heap[0] = heap[waiting]
+        else:
+            reduced[site], solved[site] = sub.fixed[site] - _fill(sub, multiplier, choice, site), 1
+        _sink(heap, reduced, np.int64(0), waiting)
+        if unwanted or not done:
             continue
         choice.chosen[site], g = 1.0, site
         opened += 1
@@ -105,6 +110,16 @@ def choose(sub: Subproblem, multiplier: np.ndarray, choice: Choice) -> float:
             implied[g] += 1
             g = parent[g] if implied[g] > low[g] else -1
     return total if opened >= max(low[root], implied[root]) else np.inf
+
+
+@kernel
+def _sink(heap: np.ndarray, key: np.ndarray, at: int, size: int) -> None:
+    while 2 * at + 1 < size:
+        child = 2 * at + 1
+        child += child + 1 < size and key[heap[child + 1]] < key[heap[child]]
+        if key[heap[child]] >= key[heap[at]]:
+            break
+        heap[at], heap[child], at = heap[child], heap[at], child
 
 
 @kernel

@@ -3,8 +3,10 @@
 import numpy as np
 
 from geoloc._clock import Deadline
-from geoloc.solvers.core.incumbent import Incumbent, P, Slack
-from geoloc.solvers.core.lagrangian import Ascent, Multipliers, Pairs
+from geoloc.solvers.core.branching import Groups
+from geoloc.solvers.core.pair_tree import PairTree, core_of
+from geoloc.solvers.core.search import Multipliers, Search
+from geoloc.solvers.core.lagrangian import Ascent, Pairs
 from geoloc.solvers.core.model import Model
 
 _ROUNDS = 50
@@ -12,33 +14,6 @@ _STEPS = 60  # in a round
 _MEMORY = 25  # steps that the mean subgradient recalls
 _HEADROOM = 0.3  # of a row's scale: how far its multiplier may rise before more pairs are needed
 _SIDE_STEP = 1.5  # a side constraint's step, against that of all the rows of one site
-
-
-class Search(Incumbent[P]):
-    """An incumbent that can make plans of what the relaxation suggests."""
-
-    def __init__(self, model: Model, slack: Slack, deadline: Deadline, cutoff: float) -> None:
-        super().__init__(slack, deadline, step=model.step, ceiling=min(model.beyond, cutoff))
-        self.model = model
-
-    def first_multipliers(self) -> Multipliers:
-        raise NotImplementedError
-
-    def suggest(self, sites: np.ndarray, price: np.ndarray, *, thorough: bool) -> None:
-        """Make what can be made of these sites, which may break a side constraint."""
-        raise NotImplementedError
-
-    def search(self, effort: int, deadline: Deadline) -> None:
-        """Look for a better plan."""
-        raise NotImplementedError
-
-    def offer_plan(self, sites: np.ndarray, site: np.ndarray) -> None:
-        """Judge these sites with this site for each row."""
-        raise NotImplementedError
-
-    def allocate(self, sites: np.ndarray) -> float:
-        """Find the best plan on exactly these sites, and return a bound on any that is better."""
-        raise NotImplementedError
 
 
 def scale_of(model: Model, priced: np.ndarray, values: np.ndarray) -> np.ndarray:
@@ -84,66 +59,56 @@ def _within(model: Model, priced: np.ndarray, ceiling: np.ndarray) -> tuple[Pair
     return Pairs.of(model, mask), caps
 
 
-def raise_bound(best: Search, last: Multipliers | None, deadline: Deadline) -> Ascent:
-    """Raise the bound until it stalls, trying the sites that it chooses."""
-    model, start = best.model, last or best.first_multipliers()
-    rows, size = model.cost.shape
-    parent = np.append(np.full(size, size), -1)
-    ranges = np.array([[*model.forced, model.low], [*[1] * size, model.high]])
-    priced = model.priced(start.values[rows:])
-    scale = scale_of(model, priced, start.values)
-    ceiling = start.values[:rows] + _HEADROOM * scale[:rows]
-    pairs, caps = _within(model, priced, ceiling)
-    ascent, before = Ascent(model, pairs, (parent, ranges), start, scale, caps), -np.inf
-    for _ in range(_ROUNDS):
-        batch = int(np.clip(2e7 / (len(ascent.pairs.row) + 1), 1, _STEPS))
-        for _ in range(_STEPS // batch):
-            ascent.climb(best.cutoff, _target(best, ascent.bound), _MEMORY, batch)
-            if deadline.passed:
+class KnapsackRoot:
+    """Bounds the root of a model by the volume algorithm, and makes its tree."""
+
+    def __init__(self, best: Search, start: Multipliers | None = None) -> None:
+        self.best, self.start = best, start
+        self._ascent: Ascent | None = None
+
+    def raise_bound(self, deadline: Deadline) -> None:
+        """Raise the bound until it stalls, trying the sites that it chooses."""
+        best, model, start = self.best, self.best.model, self.start or self.best.first_multipliers()
+        rows, size = model.cost.shape
+        ranges = np.array([[*model.forced, model.low], [*[1] * size, model.high]])
+        priced = model.priced(start.values[rows:])
+        scale = scale_of(model, priced, start.values)
+        ceiling = start.values[:rows] + _HEADROOM * scale[:rows]
+        pairs, caps = _within(model, priced, ceiling)
+        groups, before = (Groups.flat(size).parent, ranges), -np.inf
+        self._ascent = ascent = Ascent(model, pairs, groups, start, scale, caps)
+        for _ in range(_ROUNDS):
+            batch = int(np.clip(2e7 / (ascent.size + 1), 1, _STEPS))
+            for _ in range(_STEPS // batch):
+                ascent.climb(best.cutoff, _target(best, ascent.bound), _MEMORY, batch)
+                if deadline.passed:
+                    break
+            self.start, values = ascent.start, ascent.start.values
+            if plan := ascent.plan():
+                best.offer_plan(*plan)
+            best.prove(ascent.bound)
+            if best.over or deadline.passed:
                 break
-        if plan := ascent.plan():
-            best.offer_plan(*plan)
-        best.prove(ascent.bound)
-        if best.over or deadline.passed:
-            break
-        chosen = ascent.chosen > 0
-        best.suggest(np.flatnonzero(chosen), ascent.price[chosen], thorough=True)
-        if best.over or ascent.bound - before < 0.01 * (best.cutoff - ascent.bound):
-            break
-        before, values = ascent.bound, ascent.multipliers.values
-        if model.sums:
-            priced, ceiling = (
-                model.priced(values[rows:]),
-                caps[0] + values[rows:][: len(caps) - 1] @ caps[1:],
-            )
-        if (values[:rows] > ceiling - 0.1 * scale[:rows]).any() and not model.minimum.any():
-            grown = np.maximum(scale[:rows], np.abs(values[:rows] - priced.min(axis=1)))
-            ceiling = values[:rows] + _HEADROOM * grown
-            pairs, caps = _within(model, priced, ceiling)
-            ascent.use(pairs, caps)
-    return ascent
+            best.suggest(ascent.likeliest(), ascent.price[ascent.chosen], thorough=True)
+            if best.over or ascent.bound - before < 0.01 * (best.cutoff - ascent.bound):
+                break
+            before = ascent.bound
+            if model.sums:
+                priced = model.priced(values[rows:])
+                ceiling = np.append(1.0, values[rows:][: len(model.sums)]) @ caps
+            if (values[:rows] > ceiling - 0.1 * scale[:rows]).any() and not model.minimum.any():
+                grown = np.maximum(scale[:rows], np.abs(values[:rows] - priced.min(axis=1)))
+                ceiling = values[:rows] + _HEADROOM * grown
+                pairs, caps = _within(model, priced, ceiling)
+                ascent.use(pairs, caps)
+
+    def tree(self) -> PairTree | None:
+        assert self._ascent is not None
+        core = core_of(self.best, self._ascent)
+        return core and PairTree(self.best, self._ascent, *core)
 
 
 def _target(best: Search, bound: float) -> float:
-    """The bound to aim at: the best plan's value, or else a little past the cutoff."""
-    if bound == -np.inf:
-        bound = best.bound
-    return max(
-        min(best.value, best.cutoff + (best.cutoff - bound)),
-        best.cutoff + 0.1 * (best.cutoff - bound),
-    )
-
-
-def core_pairs(best: Search, root: Ascent) -> Pairs:
-    """The pairs that a better plan may use."""
-    model, values, cutoff = best.model, root.multipliers.values, best.cutoff
-    rows = len(model.demand)
-    priced = model.priced(values[rows:])
-    if_open = np.where(root.chosen > 0, root.bound, root.if_changed())
-    mask = (priced < np.inf) & (if_open < cutoff)
-    if model.allocation == "split":  # a small share of any pair may pay
-        return Pairs.of(model, mask)
-    if not model.minimum.any():
-        mask = priced <= (values[:rows] + cutoff - root.bound)[:, None]
-    pairs = Pairs.of(model, mask)
-    return pairs.keep(root.if_used(pairs, if_open) < cutoff)
+    """The bound to aim at: the best plan's value, but never far from the cutoff."""
+    gap = best.cutoff - (bound if bound > -np.inf else best.bound)
+    return float(np.clip(best.value, best.cutoff + 0.1 * gap, best.cutoff + 3 * gap))

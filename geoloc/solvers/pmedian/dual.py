@@ -12,7 +12,8 @@ import numpy as np
 from geoloc._clock import Deadline
 from geoloc._native import in_threads
 from geoloc.solvers.pmedian.instance import Instance
-from geoloc.solvers.pmedian.primal_dual import Bids, Shares, move_multipliers, move_shares
+from geoloc.solvers.core.shares import Shares, move_shares
+from geoloc.solvers.pmedian.primal_dual import Bids, move_multipliers
 
 _FIRST_STEP = 0.1
 _ROUNDS = 12  # between changes of scale

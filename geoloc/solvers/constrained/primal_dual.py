@@ -1,0 +1,220 @@
+"""Rounds of a primal-dual iteration on the linear relaxation of a model with side constraints.
+
+Rows and sites move as in the p-median's iteration. Each side constraint, and each group of sites
+whose count is limited, has a multiplier that follows its violation at the sites' shares. A sum over
+trips enters as the linear function of the shares that the rows' multipliers make of it.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from geoloc._native import kernel
+from geoloc.solvers.core.shares import Shares, move_shares
+from geoloc.solvers.core.side import Side
+
+BOUND, STEP, LEVEL = range(3)  # the places in `Iterate.state`
+_COOLING = 0.97  # of the step, each round
+_LEAST_STEP = 1e-4
+
+
+class Lists(NamedTuple):
+    """Each row's sites from the nearest. A last site, which is always open, ends a list."""
+
+    starts: np.ndarray
+    sites: np.ndarray
+    costs: np.ndarray  # their own, and then those in each sum
+
+
+class Limits(NamedTuple):
+    """The side constraints, and nested groups of sites with a range of counts for each."""
+
+    side: Side
+    fixed: np.ndarray
+    parent: np.ndarray
+    ranges: np.ndarray
+    free: np.ndarray  # positions of the sites that are undecided
+    terms: int
+    squared: bool  # whether the norm of the terms is Euclidean, and not their largest
+
+
+class Iterate(NamedTuple):
+    """Multipliers are those of the rows, the side constraints and the groups, in that order.
+
+    A group's is positive where it has too many sites, and negative where it has too few.
+    """
+
+    multipliers: np.ndarray
+    scale: np.ndarray
+    slope: np.ndarray
+    share: np.ndarray
+    reduced: np.ndarray  # each site's reduced cost, and then its coefficient in each sum
+    mass: np.ndarray  # the scales of the rows that bid for each site
+    marginal: np.ndarray  # what each sum is at each row's last bid
+    best: np.ndarray  # the multipliers of the best bound, and then the reduced costs there
+    state: np.ndarray
+
+
+@kernel
+def restrict(lists: Lists, low: np.ndarray, high: np.ndarray, out: Lists) -> bool:
+    """Leave out closed sites, and end each list at an open one. False if a list is left empty."""
+    used, last = 0, len(low)
+    for i in range(len(lists.starts) - 1):
+        out.starts[i] = used
+        for e in range(np.uint64(lists.starts[i]), np.uint64(lists.starts[i + 1])):
+            j = lists.sites[e]
+            if j == last or high[j]:
+                for k in range(len(lists.costs)):
+                    out.costs[k, used] = lists.costs[k, e]
+                out.sites[used] = j
+                used += 1
+                if j == last or low[j]:
+                    out.sites[used - 1] = last
+                    break
+        if used == out.starts[i]:
+            return False
+    out.starts[-1] = used
+    return True
+
+
+@kernel
+def _move_rows(lists: Lists, now: Iterate, step: float, weigh: bool, priced: np.ndarray) -> float:
+    """Move each row's multiplier by its step times the share that it lacks at the new value."""
+    (starts, sites, costs), multipliers, share = lists, now.multipliers, now.share
+    rows, sums, one = len(starts) - 1, len(costs) - 1, np.uint64(1)  # unsigned: no wraparound
+    reduced, own, total = now.reduced[0], costs[0], 0.0
+    for i in range(rows):
+        begin, end, size = np.uint64(starts[i]), np.uint64(starts[i + 1]), step * now.scale[i]
+        value, e = multipliers[i] + size, begin
+        while e < end:
+            cost = own[e]
+            for k in range(sums):
+                cost += multipliers[rows + k] * costs[k + 1, e]
+            if cost >= value:
+                break
+            priced[e - begin] = cost
+            value -= size * share[sites[e]]
+            e += one
+        if e > begin:
+            value = max(value, priced[e - begin - one])
+        multipliers[i] = value
+        total += value
+        for q in range(begin, e):
+            reduced[sites[q]] += priced[q - begin] - value
+        for q in range(begin, e if weigh else begin):
+            now.mass[sites[q]] += now.scale[i]
+        for k in range(sums):
+            now.marginal[k, i] = last = costs[k + 1, max(e, begin + one) - one]
+            for q in range(begin, e):
+                now.reduced[k + 1, sites[q]] += costs[k + 1, q] - last
+    return total
+
+
+@kernel
+def _violations(limits: Limits, now: Iterate, rows: int) -> None:
+    """Put each side constraint's excess at the shares, and each group's count, in the slope."""
+    side, share, slope = limits.side, now.share, now.slope
+    first = rows + len(side.limits)
+    for m in range(len(side.limits)):
+        slope[rows + m] = -side.limits[m]
+    for g in range(len(limits.parent)):
+        slope[first + g] = share[g] if g < len(limits.fixed) else 0.0
+    for g in range(len(limits.parent) - 1):
+        slope[first + limits.parent[g]] += slope[first + g]
+    for j in range(len(limits.fixed)):
+        for e in range(side.site_starts[j], side.site_starts[j + 1] if share[j] > 1e-4 else 0):
+            slope[rows + side.site_rows[e]] += side.site_values[e] * share[j]
+    for k in range(len(now.marginal)):
+        for j in range(len(share)):
+            slope[rows + k] += now.reduced[k + 1, j] * share[j]
+        for i in range(rows):
+            slope[rows + k] += now.marginal[k, i]
+
+
+@kernel
+def _move_limits(limits: Limits, now: Iterate, rows: int, step: float) -> None:
+    """Move the multipliers of constraints and groups. Those of the rows keep their place."""
+    values, scale, slope, terms = now.multipliers, now.scale, now.slope, limits.terms
+    first = rows + len(limits.side.limits)
+    # The terms' multipliers stay on the edge of the dual norm's ball, so they move along it.
+    along, across, size = 0.0, 1e-300, 0.0
+    for m in range(rows, rows + terms):
+        normal = values[m] if limits.squared else 1.0 * (values[m] > 0)
+        along += normal * scale[m] * slope[m]
+        across += normal * normal * scale[m]
+    for m in range(rows, first):
+        if m < rows + terms:
+            slope[m] -= along / across * (values[m] if limits.squared else 1.0)
+        slope[m] = max(values[m] + step * scale[m] * slope[m], 0.0)
+        if m < rows + terms:
+            size += slope[m] ** 2 if limits.squared else slope[m]
+    for m in range(rows, first):
+        new = slope[m]
+        if m < rows + terms:
+            new = new / (np.sqrt(size) if limits.squared else size) if size > 0 else values[m]
+        for i in range(rows if m < rows + len(now.marginal) else 0):
+            values[i] += (new - values[m]) * now.marginal[m - rows, i]
+        values[m] = new
+    for g in range(len(limits.fixed), len(limits.parent) - 1):
+        m, size = first + g, step * scale[first + g]
+        above = max(values[m] + size * (slope[m] - limits.ranges[1, g]), 0.0)
+        values[m] = above + min(values[m] + size * (slope[m] - limits.ranges[0, g]), 0.0)
+
+
+@kernel
+def _price_limits(limits: Limits, now: Iterate, rows: int) -> float:
+    """Add the constraints' and groups' multipliers to the reduced costs; return the constant."""
+    side, values, reduced, above = limits.side, now.multipliers, now.reduced[0], now.slope
+    first, total, root = rows + len(side.limits), 0.0, len(limits.parent) - 1
+    for m in range(len(side.limits)):
+        factor = values[rows + m]
+        total -= factor * side.limits[m]
+        for e in range(side.row_starts[m], side.row_starts[m + 1] if factor > 0 else 0):
+            reduced[side.row_sites[e]] += factor * side.row_values[e]
+    above[first + root] = 0.0
+    for g in range(root - 1, -1, -1):
+        factor = values[first + g]
+        total -= factor * limits.ranges[1 if factor > 0 else 0, g]
+        above[first + g] = factor + above[first + limits.parent[g]]
+    for j in range(len(limits.fixed)):
+        reduced[j] += limits.fixed[j] + above[first + j]
+        total += reduced[j] * limits.ranges[0, j]
+    return total + reduced[-1]
+
+
+@kernel
+def advance(
+    lists: Lists, limits: Limits, now: Iterate, shares: Shares, rounds: int, cutoff: float
+) -> float:
+    """Run some rounds, or none but the weighing of the sites. Returns the sum of their steps."""
+    rows, free, state = len(lists.starts) - 1, limits.free, now.state
+    priced, reduced, reach = np.empty(len(now.share)), np.empty(len(free)), 0.0
+    held = 0
+    for j in range(len(limits.fixed)):
+        held += limits.ranges[0, j]
+    counts = max(limits.ranges[0, -1] - held, 0), min(limits.ranges[1, -1] - held, len(free))
+    for _ in range(max(rounds, 1)):
+        step = state[STEP] if rounds else 0.0
+        if rounds:
+            _move_limits(limits, now, rows, step)
+        for j in range(len(now.share)):
+            for k in range(len(now.reduced)):
+                now.reduced[k, j] = 0.0
+        bound = _move_rows(lists, now, step, rounds == 0, priced) + _price_limits(limits, now, rows)
+        if rounds:
+            for f in range(len(free)):
+                reduced[f] = now.reduced[0, free[f]]
+            value, state[LEVEL] = move_shares(shares, reduced, counts, step, state[LEVEL])
+            for f in range(len(free)):
+                now.share[free[f]] = shares.share[f]
+            if bound + value > state[BOUND]:
+                state[BOUND] = bound + value
+                for m in range(len(now.multipliers)):
+                    now.best[m] = now.multipliers[m]
+                for j in range(len(limits.fixed)):
+                    now.best[len(now.multipliers) + j] = now.reduced[0, j]
+            state[STEP], reach = max(_COOLING * step, _LEAST_STEP), reach + step
+        _violations(limits, now, rows)
+        if state[BOUND] >= cutoff:
+            break
+    return reach
