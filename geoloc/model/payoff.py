@@ -20,17 +20,13 @@ _STARTS = 4
 
 @dataclass(frozen=True, eq=False)
 class Point:
-    """A plan and its losses. `proven` says that nothing beats it at what it was sought for.
-
-    `bound` is the least that the first loss can be while the others stay as good as they are.
-    """
+    """A plan and its losses. `proven` says that nothing beats it at what it was sought for."""
 
     open: np.ndarray
     site: Allocation | None
     losses: np.ndarray
     method: str
     proven: bool = False
-    bound: float = -np.inf
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,8 +62,8 @@ class Finder:
     ----------
     points
         Every plan found so far. They start later searches, and stand in when one fails.
-    least
-        What each loss is proven to be at least.
+    gap, rough
+        The gap that counts as a proof, and a looser one to stop at for the time being.
     listed
         Whether `points` holds every non-dominated plan, so that no solver is needed.
     """
@@ -77,7 +73,8 @@ class Finder:
         self.task = solver.task.varied(goals, solver.task.rules)
         self.size = len(goals.labels)
         self.points: list[Point] = []
-        self.least = np.full(self.size, -np.inf)
+        self.rough = 0.0
+        self._bounds: list[tuple[int, np.ndarray, float]] = []  # on a loss, within some limits
         self.listed = False
 
     @property
@@ -88,6 +85,21 @@ class Finder:
     def late(self) -> bool:
         """Whether time is up, so that a plan in hand must do."""
         return self.solver.late
+
+    def bound(self, goal: int, limits: np.ndarray) -> float:
+        """What one loss is proven to be at least, within these limits on the others."""
+        others = np.arange(self.size) != goal
+        known = (x for k, own, x in self._bounds if k == goal and at_most(limits, own)[others].all())
+        return max(known, default=-np.inf)
+
+    def within_gap(self, point: Point, goal: int, limits: np.ndarray, gap: float) -> bool:
+        loss = point.losses[goal]
+        return bool(loss - self.bound(goal, limits) <= (gap + 1e-11) * abs(loss) + 1e-12)
+
+    @property
+    def least(self) -> np.ndarray:
+        """What each loss is proven to be at least."""
+        return np.array([self.bound(goal, self.no_limits) for goal in range(self.size)])
 
     def form(self, goal: int) -> Loss:
         return loss_of(self.goals._goals[goal], self.task)
@@ -108,6 +120,9 @@ class Finder:
             if not known:
                 raise Infeasible("No plan is within these limits.")
             return replace(known[0], proven=True)
+        gap, sure = max(self.gap, self.rough), self.task.provable
+        if known and isinstance(aim, int) and self.within_gap(known[0], aim, limits, gap):
+            return replace(known[0], proven=sure and self.within_gap(known[0], aim, limits, self.gap))
         if known and self.late:
             return replace(known[0], proven=False)
         objective = self.goals._goals[aim] if isinstance(aim, int) else aim
@@ -117,7 +132,7 @@ class Finder:
                 objective,
                 rules=self.rules(limits),
                 share=share,
-                gap=self.gap,
+                gap=gap,
                 why=not self.points,
                 starts=[point.open for point in starts[:_STARTS]],
             )
@@ -126,17 +141,19 @@ class Finder:
                 raise
             return replace(known[0], proven=False)
         self.points.append(self.point(found.open, found.site, found.method))
-        if isinstance(aim, int) and np.isinf(limits).all():
-            self.least[aim] = max(self.least[aim], found.bound)
         point = self._ranked(aim, limits, self.points[-1])[0]
-        # A limit on the first loss does not weaken its bound: plans beyond it are only worse.
-        bound = max(point.bound, found.bound) if aim == 0 else point.bound
-        return replace(point, proven=found.proven, bound=min(bound, point.losses[0]))
+        if not isinstance(aim, int):
+            return replace(point, proven=found.proven and gap == self.gap)
+        # A limit on the loss itself does not weaken its bound: plans beyond it are only worse.
+        self._bounds.append((aim, limits.copy(), found.bound))
+        return replace(point, proven=sure and self.within_gap(point, aim, limits, self.gap))
 
     def untied(
         self, point: Point, first: int, goal: int, limits: np.ndarray, share: float
     ) -> Point:
         """The best for `goal` within limits that hold `first` at this point's value, its best."""
+        if self.rough:
+            return point
         if isinstance(self.form(goal), LongestTrip) and not (self.listed or self.late):
             # A shorter radius suits the fast paths. If it costs anything, there is no tie.
             shorter, count = limits.copy(), len(self.points)

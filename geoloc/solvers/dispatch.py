@@ -115,6 +115,8 @@ def _after_simpler(stage: Stage) -> Stage:
     """A solver that starts from the plans and bounds of the task with fewer rules."""
 
     def staged(best: TaskIncumbent) -> str:
+        for start in best.settings.starts:
+            best.offer(start)
         _start(best)
         method = _relax(best)
         return method if method and best.proven else stage(best)
@@ -221,9 +223,10 @@ def _relax(best: TaskIncumbent) -> str | None:
     task = best.task
     for looser in simpler(task):
         stage, quick = _method(looser)
-        if stage is not None and not best.proven:
+        exact = _method(task)[0] is None or (quick and _only_steps(looser))
+        if stage is not None and not best.proven and (exact or best.plan is None):
             settings = best.starting(0.2)
-            if _method(task)[0] is not None and not (quick and _only_steps(looser)):
+            if not exact:
                 settings = replace(settings, prove=False, gap=max(settings.gap, _START_GAP))
             method = _take_looser(best, looser, settings)
             if best.proven:

@@ -1,6 +1,7 @@
 """Set up a model with several objectives, list its plans if they are few, and report on them."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
@@ -12,11 +13,14 @@ from geoloc.errors import InputError
 from geoloc.model import Bound, Compromise, Objective, Plan, Problem, Trial
 from geoloc.model.objectives.blend import Goals, checked_goals, labels_of
 from geoloc.model.payoff import Finder, Point, losses_of
+from geoloc.model.structure import LogSum, Sum
 from geoloc.solvers.core.outcome import Outcome
 from geoloc.solvers.planning import plan_of
 from geoloc.solvers.session import Session, open_session
 from geoloc.tradeoffs.dominance import non_dominated
 from geoloc.tradeoffs.listing import list_plans, worth_listing
+
+_MANY_PAIRS = 20_000
 
 Objectives = Iterable[Objective] | Mapping[str, Objective] | Compromise
 
@@ -47,6 +51,7 @@ class Explorer(Finder):
         goals = self.session.resolved(asked, (), first).objective
         assert isinstance(goals, Goals)
         super().__init__(self.session, goals)
+        self._stage = Deadline(np.inf)
 
     @property
     def deadline(self) -> Deadline:
@@ -66,6 +71,26 @@ class Explorer(Finder):
             points, self.listed = list_plans(task, goals, self.deadline.part(0.75))
             self.points = points if self.listed else self.points + points
 
+    @property
+    def staged(self) -> bool:
+        """Whether to find plans first and prove them after, as a full proof of each takes long."""
+        large = len(self.task.rows) * self.task.allowed.sum() > _MANY_PAIRS and self.task.uses_costs
+        sums = all(isinstance(self.form(goal), Sum | LogSum) for goal in range(self.size))
+        return bool(large and sums and self.session.method == "auto" and not self.listed)
+
+    @contextmanager
+    def roughly(self, gap: float, share: float = 1.0) -> Iterator[None]:
+        """Stop each solve at this gap, and start none after this share of the time that is left."""
+        self.rough, self._stage = gap if gap > self.gap else 0.0, self.deadline.part(share)
+        try:
+            yield
+        finally:
+            self.rough, self._stage = 0.0, Deadline(np.inf)
+
+    @property
+    def late(self) -> bool:
+        return self._stage.passed or super().late
+
     def front(self, limits: np.ndarray | None = None) -> list[Point]:
         """The non-dominated plans among those found, the proven one where two are equal."""
         points = self.points if limits is None else self.within(limits)
@@ -83,11 +108,20 @@ class Explorer(Finder):
         values = self.goals.losses(Trial(self.task, point.open, point.site)) * self.goals.signs
         bounds = [Bound(goals[k], float(values[k]) + 0.0) for k in range(self.size) if k != goal]
         task = self.task.varied(goals[goal], [*self.task.rules, *bounds * (alone is None)])
-        # Within a looser gap, a solve proves too little to give the value as a bound.
-        strict = self.listed or not self.session.settings.gap
-        proven = strict and (point.proven if alone is None else alone)
-        outcome = Outcome(point.open, values[goal] if proven else None, point.method, point.site)
-        return plan_of(task, outcome, 0.0, Deadline(0))
+        gap, limits = self.session.settings.gap, point.losses if alone is None else self.no_limits
+        bound = self.goals.signs[goal] * self.bound(goal, limits)
+        if (self.listed or not gap) and (point.proven if alone is None else alone):
+            bound = values[goal]
+        plan = plan_of(task, Outcome(point.open, bound, point.method, point.site), gap, Deadline(0))
+        if alone is None:
+            senses, labels = self.senses, self.goals.labels
+            limits = {
+                label: {"sense": senses[label], "value": float(values[k]) + 0.0}
+                for k, label in enumerate(labels)
+                if k != goal
+            }
+            plan.details["non_dominated"] = {"proven": bool(point.proven), "limits": limits}
+        return plan
 
     def values(self, losses: np.ndarray) -> pd.Series:
         """Losses as values in each objective's own sense."""
@@ -108,6 +142,13 @@ class Explorer(Finder):
             return []
         asked = self.session.method not in ("auto", "milp")
         methods = " and ".join(sorted({point.method for point in unproven}))
+        losses, bounds = losses_of(unproven)[:, 0], [self.bound(0, x.losses) for x in unproven]
+        if np.isfinite(bounds).all() and losses.all():
+            worst = np.ceil(((losses - bounds) / np.abs(losses)).max() * 1e4) / 1e4
+            return [
+                f"{len(unproven)} of the {len(points)} plans are proven only in part: no plan that is "
+                f"as good on the rest beats one on {self.goals.labels[0]} by more than {worst:.2%}."
+            ]
         return [
             f"{len(unproven)} of the {len(points)} plans rest on a search, not a proof ({methods})"
             + ("" if asked else ": the exact model was too large for the time limit")

@@ -1,17 +1,18 @@
 """The payoff table and the Pareto front."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import pandas as pd
 
 from geoloc._progress import ticking
 from geoloc.model import Plan, Problem
-from geoloc.model.payoff import Anchors, losses_of
+from geoloc.model.payoff import Anchors, Point, losses_of
 from geoloc.model.values import whole
 from geoloc.tradeoffs.dominance import evenly_along, most_different
 from geoloc.tradeoffs.exploring import Explorer, Objectives
-from geoloc.tradeoffs.probing import epsilon_constraint, tchebycheff_sample
+from geoloc.tradeoffs.probing import CLOSE, SKETCH, epsilon_constraint, prove, tchebycheff_sample
 from geoloc.tradeoffs.results import PlanSet
 
 
@@ -94,6 +95,7 @@ def payoff_table(problem: Problem, objectives: Objectives, **options: Any) -> Pa
     """
     explorer = Explorer(problem, objectives, options)
     with ticking("Payoff table", explorer.deadline.seconds):
+        explorer.list_if_few()
         payoff = payoff_of(explorer, anchor(explorer, 0.95))
     payoff._announce(payoff.notes)
     return payoff
@@ -101,7 +103,6 @@ def payoff_table(problem: Problem, objectives: Objectives, **options: Any) -> Pa
 
 def anchor(explorer: Explorer, share: float) -> Anchors:
     """The payoff table's rows, in about this share of the time."""
-    explorer.list_if_few()
     anchors = explorer.payoff(explorer.ideals(0.6 * share), 0.4 * share / (1 - 0.6 * share))
     if not explorer.listed:
         # After a proof, the plans met on the way to each row only blur what is proven.
@@ -123,6 +124,44 @@ def payoff_of(explorer: Explorer, anchors: Anchors) -> Payoff:
         worst=explorer.values(anchors.worst).rename("worst"),
         proven=pd.Series(anchors.proven, labels, name="proven"),
     )
+
+
+def _probe(explorer: Explorer, anchors: Anchors, count: int) -> bool:
+    """Fill in the front. Returns whether it is proven that no point is missing."""
+    if explorer.size == 2:
+        return epsilon_constraint(explorer, anchors, count)
+    return tchebycheff_sample(explorer, anchors, count + 1, explorer.no_limits)
+
+
+def _spread(explorer: Explorer, anchors: Anchors, count: int) -> list[Point]:
+    """Up to `count` points of the front as it is known, as even as they can be."""
+    found = explorer.front()
+    if len(settled := [x for x in found if explorer.within_gap(x, 0, x.losses, CLOSE)]) >= count:
+        # Each proof may turn up a new point, which must not call for a proof of its own for ever.
+        ends = [found[place] for place in losses_of(found).argmin(axis=0)]
+        found = [point for point in found if point in settled or point in ends]
+    scaled = losses_of(found) / anchors.span
+    if explorer.size == 2:
+        return [found[place] for place in evenly_along(scaled, count)]
+    return [found[place] for place in most_different(scaled, count, scaled.argmin(axis=0))]
+
+
+def _in_stages(explorer: Explorer, count: int) -> tuple[Anchors, bool]:
+    """Find the whole front to a close gap, and only then spend time on a finer one."""
+    with explorer.roughly(CLOSE):
+        anchors = explorer.ideals(0.25)
+    shown, complete = partial(_spread, explorer, anchors, count), False
+    for gap in (CLOSE, CLOSE, explorer.gap):
+        # With more objectives, a probe's own proof says too little about any one of them.
+        with explorer.roughly(gap if explorer.size == 2 else SKETCH, 0.6 if explorer.size == 2 else 0.3):
+            if gap < CLOSE:
+                anchors = explorer.ideals(0.3)
+            ends = [explorer.front(row.losses)[0] for row in anchors.rows]
+            complete = _probe(explorer, replace(anchors, rows=tuple(ends)), count) and not explorer.rough
+        if not prove(explorer, shown, CLOSE):
+            break
+    prove(explorer, shown, explorer.gap)
+    return anchors, complete and all(point.proven for point in shown())
 
 
 def pareto(problem: Problem, objectives: Objectives, *, count: int = 25, **options: Any) -> Front:
@@ -155,19 +194,13 @@ def pareto(problem: Problem, objectives: Objectives, *, count: int = 25, **optio
     count = whole(count, "count", low=2)
     explorer = Explorer(problem, objectives, options)
     with ticking("Pareto front", explorer.deadline.seconds):
-        anchors = anchor(explorer, 0.35)
-        if explorer.listed:
-            complete = True
-        elif explorer.size == 2:
-            complete = epsilon_constraint(explorer, anchors, count)
+        explorer.list_if_few()
+        if explorer.staged:
+            anchors, complete = _in_stages(explorer, count)
         else:
-            complete = tchebycheff_sample(explorer, anchors, count + 1, explorer.no_limits)
-    found, late = explorer.front(), explorer.late
-    scaled = losses_of(found) / anchors.span
-    if explorer.size == 2:
-        points = [found[place] for place in evenly_along(scaled, count)]
-    else:
-        points = [found[place] for place in most_different(scaled, count, scaled.argmin(axis=0))]
+            anchors = anchor(explorer, 0.35)
+            complete = explorer.listed or _probe(explorer, anchors, count)
+    found, points, late = explorer.front(), _spread(explorer, anchors, count), explorer.late
     doubts, notes = explorer.doubts(points), []
     if len(found) > count:
         known = f"{len(found):,}" if complete else f"more than {count}"

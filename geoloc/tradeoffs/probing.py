@@ -1,16 +1,21 @@
 """Fill in a front by one solve after another, always where the most of it is still unknown."""
 
+from collections import Counter
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from geoloc.errors import Infeasible, NoPlanFound
-from geoloc.model import MaxCost, SiteCount
+from geoloc.model.structure import LongestTrip, Loss, Sum
 from geoloc.model.objectives.blend import UTOPIA, Tchebycheff
 from geoloc.model.payoff import Anchors, Point, at_most, losses_of
 from geoloc.tradeoffs.exploring import Explorer
 
 _PROBES_PER_PLAN = 6
+_TRIES = 3  # at the proof of one plan
+# The gaps to which the plans of a large model are found by a blend, and first proven.
+SKETCH, CLOSE = 0.1, 0.001
 
 
 def resolution(anchors: Anchors) -> np.ndarray:
@@ -19,13 +24,19 @@ def resolution(anchors: Anchors) -> np.ndarray:
     return np.maximum(1e-5 * (anchors.worst - anchors.ideal), 2e-6 * np.where(size > 0, size, 1))
 
 
+def _few_values(loss: Loss) -> bool:
+    """Whether a loss is a radius or a count of sites, which is better held than optimised."""
+    counts = isinstance(loss, Sum) and loss.trips is None and np.isin(loss.sites, (0, 1)).all()
+    return bool(counts) or isinstance(loss, LongestTrip)
+
+
 def epsilon_constraint(explorer: Explorer, anchors: Anchors, count: int) -> bool:
     """Find up to `count` + 1 points for two objectives; True if it is proven that none is missing.
 
     Each probe bounds one objective by ε, optimises the other, and then breaks ties by the first,
     which is the augmented ε-constraint method with no small factor to choose.
     """
-    held = 0 if type(explorer.goals.goals[0]) in (MaxCost, SiteCount) else 1
+    held = 0 if _few_values(explorer.form(0)) else 1
     step, sure = resolution(anchors)[held], all(row.proven for row in anchors.rows)
     tried: dict[float, bool] = {}  # each ε, and whether it gave a new point
     for _ in range(_PROBES_PER_PLAN * count):
@@ -42,13 +53,14 @@ def epsilon_constraint(explorer: Explorer, anchors: Anchors, count: int) -> bool
             return sure and not gaps
         _, epsilon, below = max(gaps, key=lambda gap: gap[0])
         limits, share = explorer.no_limits, _share(count - len(front))
-        limits[held] = epsilon
+        limits[held], share = epsilon, max(share, 0.25 * explorer.staged)
         point = explorer.best(1 - held, limits, share)
         sure = sure and point.proven
         tried[epsilon] = not at_most(below.losses, point.losses)[1 - held]
         if tried[epsilon]:
             limits[1 - held] = point.losses[1 - held]
-            tied = explorer.untied(point, 1 - held, held, limits, share) if point.proven else point
+            exact = point.proven and not (explorer.gap and explorer.staged)
+            tied = explorer.untied(point, 1 - held, held, limits, share) if exact else point
             explorer.points.append(replace(tied, proven=point.proven and tied.proven))
             sure = sure and tied.proven
     return False
@@ -93,6 +105,38 @@ def nearest(
     if not explorer.listed:
         explorer.points.append(point)
     return point
+
+
+def prove(explorer: Explorer, shown: Callable[[], list[Point]], gap: float) -> bool:
+    """Prove each plan that is `shown` the best on the first loss, for its values of the others.
+
+    A plan that is beaten on the way makes room for the better one. Returns whether all are proven
+    to this gap.
+    """
+    with explorer.roughly(gap):
+        tries: Counter[bytes] = Counter()
+        while True:
+            todo = [x for x in shown() if not (x.proven or (explorer.rough and _near(explorer, x)))]
+            if not todo or explorer.late:
+                return not todo
+            point = min(todo, key=lambda x: (tries[x.open.tobytes()], _doubt(explorer, x)))
+            tries[point.open.tobytes()] += 1
+            if tries[point.open.tobytes()] > _TRIES:
+                return False
+            limits, share = np.append(np.inf, point.losses[1:]), min(1.0, 3 / (len(todo) + 1))
+            point = explorer.best(0, limits, share)
+            for goal in range(1, explorer.size if not explorer.gap else 0):  # ties matter only then
+                if point.proven:
+                    point = explorer.untied(point, 0, goal, point.losses, share)
+            explorer.points.append(point)
+
+
+def _near(explorer: Explorer, point: Point) -> bool:
+    return explorer.within_gap(point, 0, point.losses, explorer.rough)
+
+
+def _doubt(explorer: Explorer, point: Point) -> float:
+    return float(point.losses[0] - explorer.bound(0, point.losses))
 
 
 def _split(boxes: np.ndarray, corner: np.ndarray) -> np.ndarray:

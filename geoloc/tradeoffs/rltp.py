@@ -20,7 +20,7 @@ from geoloc.tradeoffs import rounds as saved
 from geoloc.tradeoffs.dominance import most_different, spread_weights
 from geoloc.tradeoffs.exploring import Explorer, Objectives
 from geoloc.tradeoffs.fronts import Payoff, anchor, payoff_of
-from geoloc.tradeoffs.probing import nearest, tchebycheff_sample
+from geoloc.tradeoffs.probing import CLOSE, SKETCH, nearest, prove, tchebycheff_sample
 from geoloc.tradeoffs.results import PlanSet
 from geoloc.tradeoffs.rounds import Round, State
 
@@ -82,7 +82,9 @@ class RLTP(PlanSet):
             self._show(replace(state, count=self._count, reduction=self._reduction))
             return
         with ticking("Round 1", explorer.deadline.seconds):
-            anchors = anchor(explorer, 0.5)
+            explorer.list_if_few()
+            with explorer.roughly(CLOSE * explorer.staged):
+                anchors = anchor(explorer, 0.25 if explorer.staged else 0.5)
             first = self._round(anchors, explorer.no_limits, 1)
         self._step(State(self._count, self._reduction, anchors, (first,)))
 
@@ -277,20 +279,27 @@ class RLTP(PlanSet):
             raise Infeasible
         rng = np.random.default_rng([explorer.session.settings.seed, place])
         found: list[Point] = []
-        for done, weights in enumerate(spread_weights(explorer.size, 2 * count, rng)):
-            if not (found and explorer.late):
-                share = 2 / (2 * count - done + 3) if explorer.within(levels) else 0.6
-                found.append(nearest(explorer, anchors, weights, levels, share))
-        settled = explorer.listed
-        if not settled and len(explorer.front(levels)) <= count:
-            settled = tchebycheff_sample(explorer, anchors, count + 1, levels)
-        front = explorer.front(levels)
-        losses = losses_of(front)
-        # Many weights can lead to one plan. Other non-dominated plans then make up the number.
-        hit = np.flatnonzero(np.any(at_most(losses[:, None], losses_of(found)).all(axis=2), axis=1))
-        first = hit[most_different(losses[hit] / anchors.span, count)]
-        shown = most_different(losses / anchors.span, count, first)
-        return Round(levels, tuple(front[k] for k in shown), settled and len(front) <= count)
+        with explorer.roughly(SKETCH * explorer.staged, 0.4 if explorer.staged else 1.0):
+            for done, weights in enumerate(spread_weights(explorer.size, 2 * count, rng)):
+                if not (found and explorer.late):
+                    share = 2 / (2 * count - done + 3) if explorer.within(levels) else 0.6
+                    found.append(nearest(explorer, anchors, weights, levels, share))
+            settled = explorer.listed
+            if not settled and len(explorer.front(levels)) <= count:
+                settled = tchebycheff_sample(explorer, anchors, count + 1, levels)
+                settled = settled and not explorer.rough
+
+        def shown() -> list[Point]:
+            front = explorer.front(levels)
+            losses = losses_of(front)
+            # Many weights can lead to one plan. Other non-dominated plans then make up the number.
+            hit = np.flatnonzero(at_most(losses[:, None], losses_of(found)).all(axis=2).any(axis=1))
+            first = hit[most_different(losses[hit] / anchors.span, count)]
+            return [front[k] for k in most_different(losses / anchors.span, count, first)]
+
+        for gap in (CLOSE, explorer.gap) if explorer.staged else ():
+            prove(explorer, shown, gap)
+        return Round(levels, tuple(shown()), settled and len(explorer.front(levels)) <= count)
 
     def _step(self, state: State) -> Self:
         if self._path is not None:

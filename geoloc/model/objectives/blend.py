@@ -73,6 +73,10 @@ class Goals(Blend):
     def signs(self) -> np.ndarray:
         return self._signs
 
+    @property
+    def _provable(self) -> bool:
+        return all(goal._provable for goal in self._goals)
+
     def losses(self, trial: Trial) -> np.ndarray:
         return self._losses(trial)
 

@@ -15,14 +15,18 @@ from geoloc.solvers.core.branch_and_bound import Node, Tree, if_changed, narrowe
 from geoloc.solvers.core.branching import Groups
 from geoloc.solvers.core.model import Model
 from geoloc.solvers.core.search import Search
+from geoloc.solvers.core.side import propagate
 from geoloc.solvers.core.shares import Shares
 
 E=lambda k,v: float(os.environ.get(k,v))
-_FIRST_STEP, _NODE_STEP = E("FS",0.1), E("NS",0.025)
+# The first step size, and the factor on it in each round.
+_AT_ROOT, _AT_NODE = (0.1, 0.98), (0.03, 0.94)
+_DEPTH = 4.0
 _ROUNDS = int(E("RO",12))  # between changes of scale
 _LAG = E("LAG",0.2)  # a row that lacks this share on average gets a larger scale
-_SIDE_STEP = E("SS",1.0)  # the weight of the side constraints in the sites' moves, against the rows'
+_SIDE_STEP = 0.8  # the weight of the side constraints in the sites' moves, against the rows'
 _BLUR = E("BL",0.15)  # lets the sites that a parent had written off come back
+_STALL = 0.2
 _WHOLE_LISTS = 5_000_000  # pairs; beyond this each row lists only its nearer sites
 
 
@@ -62,7 +66,7 @@ class Relaxation:
 
     @cached_property
     def scratch(self) -> Lists:
-        return Lists(*(np.empty_like(array) for array in self.lists))
+        return Lists(self.lists.starts.copy(), np.append(self.lists.sites, np.uint32(0)), self.lists.costs.copy())
 
     @cached_property
     def rows(self) -> tuple[sparse.csr_array, sparse.csr_array, np.ndarray]:
@@ -70,20 +74,26 @@ class Relaxation:
         matrix, sums = self.model.matrix, len(self.model.sums)
         return matrix[sums:], matrix[sums:].power(2), matrix[:sums].toarray()
 
-    def among(self, live: np.ndarray, model: Model, groups: Groups) -> "Relaxation":
-        """For the sites of this mask, which `model` has."""
-        lists, size = self.scratch, len(live)
-        primal_dual.restrict(self.lists, self.model.forced.astype(np.int64), live.astype(np.int64), lists)
-        used, position = lists.starts[-1], np.append(np.cumsum(live) - 1, live.sum()).astype(np.uint32)
-        assert len(position) == size + 1
-        lists = Lists(lists.starts.copy(), position[lists.sites[:used]], lists.costs[:, :used].copy())
-        return Relaxation(model, lists, groups)
+    def among(self, live: np.ndarray, share: np.ndarray, model: Model, groups: Groups) -> "Relaxation":
+        """For the sites of this mask, which `model` has. Lists end well past the open sites."""
+        lists, forced = self.scratch, self.model.forced.astype(np.int64)
+        primal_dual.restrict(self.lists, forced, live.astype(np.int64), lists)
+        first, lengths = lists.starts[:-1], np.diff(lists.starts)
+        sites = lists.sites[: lists.starts[-1]]
+        before = np.append(0.0, np.append(share, 1.0)[sites].cumsum())
+        beyond = before[:-1] - np.repeat(before[first], lengths) > _DEPTH
+        kept = ~(beyond & np.roll(beyond, 1))
+        position = np.append(np.cumsum(live) - 1, live.sum()).astype(np.uint32)
+        sites = np.where(beyond, position[-1], position[sites])[kept]
+        starts = np.append(0, kept.cumsum())[lists.starts]
+        costs = lists.costs.take(np.flatnonzero(kept), axis=1)
+        return Relaxation(model, Lists(starts, sites, costs), groups)
 
 
 class Dual:
     """The best bound so far for some ranges of counts. Only the newest of a relaxation can climb."""
 
-    def __init__(self, relaxation: Relaxation, ranges: np.ndarray, start: Start, step: float) -> None:
+    def __init__(self, relaxation: Relaxation, ranges: np.ndarray, start: Start, pace: tuple[float, float]) -> None:
         model, ranges = relaxation.model, ranges.astype(np.int64)
         self.relaxation, self._ranges, self.work = relaxation, ranges, 0
         rows, size, values = len(model.demand), len(model.fixed), start.multipliers.copy()
@@ -97,11 +107,11 @@ class Dual:
         scale[:rows], sums = start.scale, len(model.sums)
         self._now = now = Iterate(
             values, scale, slope, share, np.zeros((sums + 1, size + 1)), np.zeros(size + 1),
-            np.zeros((sums, rows)), np.append(values, np.zeros(size)), np.array([-np.inf, step, np.nan]),
+            np.zeros((sums, rows)), np.append(values, np.zeros(size)), np.array([-np.inf, pace[0], np.nan, pace[1]]),
         )  # fmt: skip
         self._shares = Shares(share[free], np.zeros(len(free)), np.ones(len(free)), np.arange(len(free)))
         self.share, self.reduced, self.price = share[:-1], now.best[len(values) :], np.zeros(size)
-        self._boost = np.ones(len(values))
+        self._legs, self._weighed = 0, 0.0
         counted = low.sum() <= ranges[1, -1] and high.sum() >= ranges[0, -1]
         if not counted or not primal_dual.restrict(relaxation.lists, low, high, relaxation.scratch):
             now.state[BOUND] = np.inf
@@ -143,9 +153,11 @@ class Dual:
         if self.bound >= cutoff:
             return
         rows = len(self.relaxation.model.demand)
-        now.mass[:] = 0.0
-        primal_dual.advance(*arguments, 0, cutoff)
-        self._weigh(rows)
+        if self._legs % 4 == 0 or now.scale[:rows].sum() > 1.1 * self._weighed:
+            now.mass[:], self._weighed = 0.0, now.scale[:rows].sum()
+            primal_dual.advance(*arguments, 0, cutoff)
+            self._weigh(rows)
+        self._legs += 1
         before = now.multipliers[:rows].copy(), now.multipliers[rows : rows + len(now.marginal)].copy()
         reach = primal_dual.advance(*arguments, _ROUNDS, cutoff)
         # A multiplier that has run one way all along has further to go than its scale supposed.
@@ -179,7 +191,7 @@ class Dual:
             np.concatenate([sums**2 @ (weight * crowd), squares @ (weight * crowd), groups @ (weight * crowd)]),
         )
         typical = weight.sum() / (now.share[free].sum() + 0.3)
-        floor = np.append(0.01 * (sums[:, free] ** 2).max(axis=1), np.full(len(second) - len(sums), 0.3)) * typical
+        floor = np.append(0.01 * (sums[:, free] ** 2).max(axis=1), 0.3 * np.clip(np.append(now.slope[live], np.ones(len(limited))) ** 2, 1e-5, 1)) * typical
         spread = second - means**2 / weight.sum() * (low[-1] == high[-1])
         scale = spread.clip(0) * crowded / np.maximum(second, 1e-300) + floor
         for k in np.flatnonzero(scale[: len(sums)] == 0):  # no share changes this sum as yet
@@ -202,12 +214,17 @@ class PrimalDual:
         least, most = priced[lists.starts[:-1]], priced[lists.starts[1:] - 1]
         rise = values[:rows] - least
         scale = np.minimum(2 * rise + (most - least) / np.diff(lists.starts), most - least)
+        second = np.minimum(lists.starts[:-1] + 2 * size // model.low, lists.starts[1:] - 1)
+        scale = np.maximum(scale, 0.3 * (priced[second] - least))
         scale += 0.01 * scale.mean() or 1e-3 * model.fixed.std() or 1.0
         ranges = np.array([[*model.forced, model.low], [*[1] * size, model.high]])
+        if not propagate(model.side, len(model.sums), *(ends := ranges[:, :size].copy())):
+            ends[1] = 0
+        ranges[:, :size] = ends
         count = np.clip(self.best.count, model.low, model.high) - model.forced.sum()
-        share = np.full(size, max(count, 1) / max((~model.forced).sum(), 1))
+        share = np.full(size, max(count, 1) / max((ends[0] < ends[1]).sum(), 1))
         start = Start(np.append(values, np.zeros(size + 1)), scale, share)
-        return Dual(self.relaxation, ranges, start, _FIRST_STEP)
+        return Dual(self.relaxation, ranges, start, _AT_ROOT)
 
     def raise_bound(self, deadline: Deadline) -> None:
         """Raise the bound until it stalls, trying the sites that the relaxation likes."""
@@ -236,19 +253,19 @@ class _Tree(Tree[Start]):
         model, kept = narrowed(best.model, live)
         priced = best.model.priced(values[rows:])[:, live]
         groups = Groups.alike(np.maximum(values[:rows, None] - priced, 0).T)
-        self.relaxation = root.relaxation.among(live, model, groups)
+        self.relaxation = root.relaxation.among(live, share, model, groups)
         values = np.append(values[: len(kept)][kept], np.zeros(len(groups.parent)))
         super().__init__(best, model, live, groups, root.bound, Start(values, scale, share[live]))
 
     def _bounded(self, node: Node[Start], before: float, rounds: int) -> Dual:
         best, share = self.best, node.start.share
         blurred = share + _BLUR * (share.mean() - share)
-        dual = Dual(self.relaxation, node.ranges, node.start._replace(share=blurred), _NODE_STEP)
+        dual = Dual(self.relaxation, node.ranges, node.start._replace(share=blurred), _AT_NODE)
         for turn in range(rounds):
             dual.climb(best.cutoff)
             if dual.bound >= best.cutoff or best.deadline.passed:
                 break
-            if turn and dual.bound - before <= E("ST",0.2) * (best.cutoff - dual.bound):
+            if turn and dual.bound - before <= _STALL * (best.cutoff - dual.bound):
                 break
             before = dual.bound
         self.work += dual.work + len(self.relaxation.lists.sites)

@@ -13,9 +13,8 @@ from geoloc._native import kernel
 from geoloc.solvers.core.shares import Shares, move_shares
 from geoloc.solvers.core.side import Side
 
-BOUND, STEP, LEVEL = range(3)  # the places in `Iterate.state`
-_COOLING = 0.97  # of the step, each round
-_LEAST_STEP = 1e-4
+BOUND, STEP, LEVEL, COOLING = range(4)  # the places in `Iterate.state`
+_LEAST_STEP = 3e-4
 
 
 class Lists(NamedTuple):
@@ -58,21 +57,26 @@ class Iterate(NamedTuple):
 @kernel
 def restrict(lists: Lists, low: np.ndarray, high: np.ndarray, out: Lists) -> bool:
     """Leave out closed sites, and end each list at an open one. False if a list is left empty."""
-    used, last = 0, len(low)
-    for i in range(len(lists.starts) - 1):
-        out.starts[i] = used
-        for e in range(np.uint64(lists.starts[i]), np.uint64(lists.starts[i + 1])):
-            j = lists.sites[e]
-            if j == last or high[j]:
-                for k in range(len(lists.costs)):
-                    out.costs[k, used] = lists.costs[k, e]
-                out.sites[used] = j
-                used += 1
-                if j == last or low[j]:
-                    out.sites[used - 1] = last
-                    break
-        if used == out.starts[i]:
+    (starts, sites, costs), last, one = lists, len(low), np.uint64(1)
+    kept, new_sites, used = np.empty(last + 1, np.uint64), out.sites, np.uint64(0)
+    for i in range(len(starts) - 1):
+        out.starts[i], count = used, np.uint64(0)
+        for e in range(np.uint64(starts[i]), np.uint64(starts[i + 1])):
+            j = sites[e]
+            kept[count] = e
+            if j == last or low[j]:
+                new_sites[used + count] = last
+                count += one
+                break
+            new_sites[used + count] = j
+            count += np.uint64(high[j])  # without a branch, which could not be predicted
+        for k in range(len(costs)):
+            source, target = costs[k], out.costs[k]
+            for q in range(count):
+                target[used + q] = source[kept[q]]
+        if not count:
             return False
+        used += count
     out.starts[-1] = used
     return True
 
@@ -80,16 +84,20 @@ def restrict(lists: Lists, low: np.ndarray, high: np.ndarray, out: Lists) -> boo
 @kernel
 def _move_rows(lists: Lists, now: Iterate, step: float, weigh: bool, priced: np.ndarray) -> float:
     """Move each row's multiplier by its step times the share that it lacks at the new value."""
-    (starts, sites, costs), multipliers, share = lists, now.multipliers, now.share
+    (starts, sites, costs), multipliers, share, scale = lists, now.multipliers, now.share, now.scale
     rows, sums, one = len(starts) - 1, len(costs) - 1, np.uint64(1)  # unsigned: no wraparound
-    reduced, own, total = now.reduced[0], costs[0], 0.0
+    reduced, own, mass, marginal, total = now.reduced[0], costs[0], now.mass, now.marginal, 0.0
+    # There is seldom more than one sum, so the first is kept out of the inner loops.
+    first, coefficient = costs[min(sums, 1)], now.reduced[min(sums, 1)]
+    factor = multipliers[rows] if sums else 0.0
     for i in range(rows):
-        begin, end, size = np.uint64(starts[i]), np.uint64(starts[i + 1]), step * now.scale[i]
+        begin, end, size = np.uint64(starts[i]), np.uint64(starts[i + 1]), step * scale[i]
         value, e = multipliers[i] + size, begin
         while e < end:
-            cost = own[e]
-            for k in range(sums):
-                cost += multipliers[rows + k] * costs[k + 1, e]
+            cost = own[e] + factor * first[e]
+            if sums > 1:
+                for k in range(1, sums):
+                    cost += multipliers[rows + k] * costs[k + 1, e]
             if cost >= value:
                 break
             priced[e - begin] = cost
@@ -97,14 +105,21 @@ def _move_rows(lists: Lists, now: Iterate, step: float, weigh: bool, priced: np.
             e += one
         if e > begin:
             value = max(value, priced[e - begin - one])
-        multipliers[i] = value
+        multipliers[i], bid = value, max(e, begin + one) - one
         total += value
         for q in range(begin, e):
             reduced[sites[q]] += priced[q - begin] - value
-        for q in range(begin, e if weigh else begin):
-            now.mass[sites[q]] += now.scale[i]
-        for k in range(sums):
-            now.marginal[k, i] = last = costs[k + 1, max(e, begin + one) - one]
+        if weigh:
+            for q in range(begin, e):
+                mass[sites[q]] += scale[i]
+        if sums:
+            marginal[0, i] = last = first[bid]
+            q = begin
+            while first[q] < last:  # the sum rises along the list
+                coefficient[sites[q]] += first[q] - last
+                q += one
+        for k in range(1, sums):
+            marginal[k, i] = last = costs[k + 1, bid]
             for q in range(begin, e):
                 now.reduced[k + 1, sites[q]] += costs[k + 1, q] - last
     return total
@@ -213,7 +228,7 @@ def advance(
                     now.best[m] = now.multipliers[m]
                 for j in range(len(limits.fixed)):
                     now.best[len(now.multipliers) + j] = now.reduced[0, j]
-            state[STEP], reach = max(_COOLING * step, _LEAST_STEP), reach + step
+            state[STEP], reach = max(state[COOLING] * step, _LEAST_STEP), reach + step
         _violations(limits, now, rows)
         if state[BOUND] >= cutoff:
             break

@@ -14,8 +14,8 @@ from geoloc.solvers.core.tree import BestFirst
 
 S = TypeVar("S", bound=tuple)
 
-_CANDIDATES = int(os.environ.get("CA",4))  # choices compared at each branch
-_RELIABLE = int(os.environ.get("RE",2))  # times that a choice is tried out before its pseudocosts are trusted
+_CANDIDATES = 3  # choices compared at each branch
+_RELIABLE = 1  # times that a choice is tried out before its pseudocosts are trusted
 _HELD_BYTES = 1e9  # by the waiting nodes, above which the tree goes depth first
 
 
@@ -94,7 +94,8 @@ class Tree(Generic[S]):
         self.pseudocosts = Pseudocosts(len(groups.parent) + len(model.demand))
         self.work, self._floor = 0, np.inf  # the least bound of a leaf that could not be settled
         self._tree: BestFirst[Node[S]] = BestFirst(best, Node.size, _HELD_BYTES)
-        self._tree.push(bound, Node(ranges, start))
+        if self._settle(root := Node(ranges, start)):
+            self._tree.push(bound, root)
 
     def grow(self, work: float) -> bool:
         """Branch until about this many pairs have been priced. Returns whether no node is left."""

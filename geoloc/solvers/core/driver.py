@@ -23,14 +23,16 @@ class Root(Protocol):
 
 def close_gap(best: Search, root: Root, prove: bool, most: float = np.inf) -> None:
     """Work with growing effort, up to the `most`."""
-    deadline, tree, effort = best.deadline, None, 1
+    deadline, tree, effort, searching = best.deadline, None, 1, 1.0
     best.prove(best.model.least)
     while not best.over and effort <= most:
-        before = best.value
+        before, gained = best.value, False
         if tree is None:
             root.raise_bound(deadline.part(0.3))
         if not best.over:
-            best.search(effort, deadline.part(0.6))
+            held = best.value
+            best.search(round(searching), deadline.part(0.6))
+            gained = best.value < held
         if prove and tree is None and not best.over:
             root.raise_bound(deadline.part(0.3))
             tree = None if best.over else root.tree()
@@ -41,4 +43,5 @@ def close_gap(best: Search, root: Root, prove: bool, most: float = np.inf) -> No
             break
         elif effort >= _PATIENCE and not best.value < before - 1e-4 * abs(best.value):
             break
-        effort *= 4
+        # A search that finds nothing leaves more of the time to the tree.
+        effort, searching = 4 * effort, searching * (4 if tree is None or gained else 1.7)

@@ -18,6 +18,7 @@ from geoloc.solvers.core.side import loosened
 
 # Where the terms of a log-sum are cut off, against a plan's total of 1. Part of one may be paid.
 _LARGEST_TERM = {"nearest": 4.0, "whole": 4.0, "split": 1e4}
+_MOST_CENTRED = 20  # full rows; more are no budgets, and would fill the matrix
 _OUTGROWN = 5.0  # a log-sum is scaled again once a plan's sum is e to this power below 1
 
 
@@ -96,16 +97,37 @@ def frame_of(task: Task, trips: np.ndarray) -> Model:
         count = sparse.csr_array(np.array([counted, -1.0 * counted]))
         matrix = sparse.vstack([matrix, count], format="csr")
         limits = np.append(limits, [task.high, -task.low])
+    matrix, limits = _centred(matrix[:, sites], limits, task.always[sites], *task.open_range)
     none, loads = np.zeros(len(sites)), own.loads[0] if own.loads else None
     return Model(
         trips, none, task.always[sites], *task.open_range,
         demand=loads.amount if loads else np.zeros(len(trips)),
         minimum=loads.low[sites] if loads else none,
         capacity=loads.high[sites] if loads else none,
-        matrix=matrix[:, sites],
-        limits=loosened(limits),
+        matrix=matrix,
+        limits=limits,
         allocation="nearest" if not (loads and task.free) else "split" if task.split else "whole",
     )  # fmt: skip
+
+
+def _centred(
+    matrix: sparse.csr_array, limits: np.ndarray, forced: np.ndarray, low: int, high: int
+) -> tuple[sparse.csr_array, np.ndarray]:
+    """With a fixed count, measure each full row from the dearest site of its cheapest plan.
+
+    The row means the same, but now shows at once which sites a tight budget cannot afford.
+    """
+    limits, count = loosened(limits), low - int(forced.sum())
+    full = np.flatnonzero(np.diff(matrix.indptr) > 0.5 * (~forced).sum())
+    if low < high or not 0 < count <= (~forced).sum() or not 0 < len(full) <= _MOST_CENTRED:
+        return matrix, limits
+    rows, rest = matrix[full].toarray(), np.setdiff1d(np.arange(len(limits)), full)
+    centre = np.sort(rows[:, ~forced], axis=1)[:, count - 1]
+    own = limits[full] - rows @ forced - count * centre
+    rows = (rows - centre[:, None]) * ~forced
+    scale = np.where(rows.any(axis=1), np.abs(rows).max(axis=1), 1.0)
+    matrix = sparse.vstack([sparse.csr_array(rows / scale[:, None]), matrix[rest]], format="csr")
+    return matrix, np.append(own / scale, limits[rest])
 
 
 def translate(
