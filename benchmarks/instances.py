@@ -53,3 +53,10 @@ def clustered(rows: int, sites: int, seed: int = 0) -> tuple[np.ndarray, np.ndar
     town = rng.choice(towns, rows + sites, p=rng.dirichlet(np.full(towns, 2.0)))
     points = centres[town] + rng.normal(size=(rows + sites, 2)) * spread[town, None]
     return cdist(points[:rows], points[rows:]), np.ceil(rng.lognormal(4, 1, rows))
+
+
+def lorena(name: str) -> tuple[np.ndarray, np.ndarray, np.ndarray, int]:
+    """An instance of Lorena and Senne: costs, capacities, demand and p."""
+    words = np.array((DATA / "lorena_cpmp" / f"{name}.txt").read_text().split(), float)
+    rows = words[2:].reshape(-1, 4)
+    return cdist(rows[:, :2], rows[:, :2]), rows[:, 2], rows[:, 3], int(words[1])

@@ -89,7 +89,9 @@ class Finder:
     def bound(self, goal: int, limits: np.ndarray) -> float:
         """What one loss is proven to be at least, within these limits on the others."""
         others = np.arange(self.size) != goal
-        known = (x for k, own, x in self._bounds if k == goal and at_most(limits, own)[others].all())
+        known = (
+            x for k, own, x in self._bounds if k == goal and at_most(limits, own)[others].all()
+        )
         return max(known, default=-np.inf)
 
     def within_gap(self, point: Point, goal: int, limits: np.ndarray, gap: float) -> bool:
@@ -122,7 +124,9 @@ class Finder:
             return replace(known[0], proven=True)
         gap, sure = max(self.gap, self.rough), self.task.provable
         if known and isinstance(aim, int) and self.within_gap(known[0], aim, limits, gap):
-            return replace(known[0], proven=sure and self.within_gap(known[0], aim, limits, self.gap))
+            return replace(
+                known[0], proven=sure and self.within_gap(known[0], aim, limits, self.gap)
+            )
         if known and self.late:
             return replace(known[0], proven=False)
         objective = self.goals._goals[aim] if isinstance(aim, int) else aim

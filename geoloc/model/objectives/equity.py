@@ -21,8 +21,6 @@ if TYPE_CHECKING:
     from geoloc.model.task import Task
 
 
-
-
 @dataclass(frozen=True, repr=False)
 class Envy(CostObjective):
     """Minimise how much further people travel than others: ``Σ_s (w_s/Σw)·Σ_k max(0, d_s − d_k)``.

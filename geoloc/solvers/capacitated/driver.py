@@ -40,6 +40,6 @@ def _begin(best: CapacitatedSearch) -> Multipliers | None:
         if (found := rough.plan or rough.split) is not None:
             best.visit(found.sites, found.price, rounds=3)
         if best.split is not None:
-            return last and last._replace(values=coarse.shared(last.values))
+            return last and Multipliers(coarse.shared(last.values), last.price)
     best.begin()
     return None

@@ -3,12 +3,18 @@
 import numpy as np
 
 from geoloc._clock import Deadline
+from geoloc.solvers.capacitated.annealing import anneal
 from geoloc.solvers.capacitated.assignment import pack
 from geoloc.solvers.capacitated.region import Layout, Region, Split
 from geoloc.solvers.capacitated.search import first_sites, refine, wander
 from geoloc.solvers.core.incumbent import Slack
 from geoloc.solvers.core.model import Model
 from geoloc.solvers.core.search import Multipliers, Search
+
+_SOME_SITES = 25  # to choose, from which annealing pays if each has no more than a few rows
+_FEW_ROWS = 40
+_MANY_SITES = 100  # to choose, above which a change to one should not price all the others again
+_MOVES = 400  # of the annealing, for each row and unit of effort
 
 
 class CapacitatedSearch(Search[Layout]):
@@ -41,7 +47,8 @@ class CapacitatedSearch(Search[Layout]):
         )
 
     def suggest(self, sites: np.ndarray, price: np.ndarray, *, thorough: bool) -> None:
-        self.visit(sites, price, 20 * thorough)
+        if self.plan is None or len(sites) - self.model.forced.sum() <= _MANY_SITES or not thorough:
+            self.visit(sites, price, 20 * thorough)
 
     def visit(self, sites: np.ndarray, price: np.ndarray | None = None, rounds: int = 20) -> None:
         """Make what can be made of these sites, moving them for up to ``rounds`` rounds."""
@@ -54,7 +61,8 @@ class CapacitatedSearch(Search[Layout]):
 
     def begin(self) -> None:
         """Visit sites that are spread by where the demand is."""
-        self.visit(first_sites(self.everywhere))
+        sites = first_sites(self.everywhere)
+        self.visit(sites, rounds=20 if len(sites) - self.model.forced.sum() <= _MANY_SITES else 1)
 
     def allocate(self, sites: np.ndarray) -> float:
         model = self.model
@@ -99,9 +107,20 @@ class CapacitatedSearch(Search[Layout]):
         assert self.split is not None
         model, size, rows = self.model, len(self.split.sites), self.everywhere.rows
         size = min(size, 3 * (size - int(model.forced.sum())))
-        whole = model.allocation == "whole"
+        whole, many = model.allocation == "whole", size > _MANY_SITES
+        if (
+            whole
+            and self.plan
+            and size >= _SOME_SITES
+            and len(rows) <= _FEW_ROWS * size
+            and not len(model.limits)
+        ):
+            self.offer(anneal(model, self.plan, effort * _MOVES * len(rows), self.rng, deadline))
+            if many:
+                return
         region = Region(model, rows, np.zeros(0, int), self.rng, deadline.part(0.4 if whole else 1))
-        self._complete(wander(region, self.split, effort * (10 + 2 * size)), 200 * effort)
+        if not (many and whole and self.plan):
+            self._complete(wander(region, self.split, effort * (10 + 2 * size)), 200 * effort)
         if self.plan is not None and whole and not self.over:
             enough = self.bound + (self.value - self.cutoff)
             self.offer(refine(model, self.plan, effort * 30 * size, enough, self.rng, deadline))

@@ -1,5 +1,7 @@
 """The cheapest way to fill given sites when rows may be split, and the prices that support it."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from geoloc._clock import Deadline
@@ -8,19 +10,31 @@ from geoloc._native import kernel
 _SAMPLED = 2_000  # rows, above which a cold start takes its prices from a sample
 
 
+class _Flows(NamedTuple):
+    """Flows that are the cheapest at some prices, though they may overfill a site."""
+
+    price: np.ndarray
+    flow: np.ndarray
+    excess: np.ndarray
+    total: np.ndarray  # the dual value, which only rises
+
+
+class _Paths(NamedTuple):
+    """Site a has the rows ``held[a, :count[a]]``, the cheapest of which to send to b is
+    ``mover[a, b]``, at ``toll[a, b]`` a unit. The rest is room for a shortest path."""
+
+    held: np.ndarray
+    toll: np.ndarray
+    mover: np.ndarray
+    distance: np.ndarray
+    links: np.ndarray
+
+
 @kernel
-def _pour(
-    cost: np.ndarray,
-    demand: np.ndarray,
-    capacity: np.ndarray,
-    price: np.ndarray,
-    flow: np.ndarray,
-    excess: np.ndarray,
-    total: np.ndarray,
-) -> None:
+def _pour(cost: np.ndarray, demand: np.ndarray, capacity: np.ndarray, flows: _Flows) -> None:
     """Send each row to its cheapest site at these prices. A last row takes up the spare room."""
     rows, size = cost.shape
-    spare, cheapest = 0.0, 0
+    (price, flow, excess, total), spare, cheapest = flows, 0.0, 0
     for j in range(size):
         excess[j] = -capacity[j]
         spare += capacity[j]
@@ -51,24 +65,16 @@ def _pour(
 def _level(
     cost: np.ndarray,
     demand: np.ndarray,
-    price: np.ndarray,
-    flow: np.ndarray,
-    excess: np.ndarray,
-    total: np.ndarray,
-    distance: np.ndarray,
-    links: np.ndarray,
-    held: np.ndarray,
-    toll: np.ndarray,
-    mover: np.ndarray,
+    flows: _Flows,
+    paths: _Paths,
     cutoff: float,
     tolerance: float,
 ) -> bool:
     """Move excess along shortest paths between sites for a while; True when nothing is left to do.
 
-    ``total`` is the dual value, which only rises. Site a has the rows ``held[a, :count[a]]``. Of
-    these, ``mover[a, b]`` is the cheapest to send to b, at ``toll[a, b]`` a unit. Tolls do not
-    depend on prices, so only those whose mover has left are worked out again.
+    Tolls do not depend on prices, so only those whose mover has left are worked out again.
     """
+    (price, flow, excess, total), (held, toll, mover, distance, links) = flows, paths
     rows, size = cost.shape
     before, done, count, known, stale = links[0], links[1], links[2], links[3], links[4]
     work = 0
@@ -81,7 +87,8 @@ def _level(
         if excess[source] <= tolerance or total[0] >= cutoff:
             return True
         site, distance[source] = source, 0.0
-        while excess[site] >= 0:
+        # Filling room that is only rounding error would leave specks of flow to clog the paths.
+        while excess[site] >= -0.5 * tolerance / size:
             done[site] = 1
             if count[site] < 0:
                 count[site] = 0
@@ -120,6 +127,13 @@ def _level(
             if done[j]:
                 price[j] += distance[site] - distance[j]
                 total[0] += (distance[site] - distance[j]) * excess[j]
+        j = site
+        while j != source:  # a row that only passes through a site goes straight on
+            last = before[j]
+            if last != source and mover[before[last], last] == mover[last, j]:
+                before[j], mover[before[last], j] = before[last], mover[last, j]
+            else:
+                j = last
         amount, j = min(excess[source], -excess[site]), site
         while j != source:
             amount, j = min(amount, flow[before[j], mover[before[j], j]]), before[j]
@@ -138,7 +152,8 @@ def _level(
                         toll[site, j], mover[site, j] = length, i
             flow[site, i] += amount
             flow[last, i] -= amount
-            if flow[last, i] == 0:
+            if flow[last, i] <= 0.5 * tolerance / size:  # a speck goes along
+                flow[site, i], flow[last, i] = flow[site, i] + flow[last, i], 0.0
                 known[last], k = 0, 0
                 while held[last, k] != i:
                     k += 1
@@ -170,12 +185,13 @@ def transport(
         scaled = capacity * (part.sum() / amount)
         price = transport(cost[::4].copy(), part, scaled, None, np.inf, deadline)[1]
     price = np.zeros(size) if price is None else price - price.min()
-    flow, excess, total = np.zeros((size, rows + 1)), np.empty(size), np.zeros(1)
-    _pour(cost, demand, capacity, price, flow, excess, total)
-    links, held = np.zeros((5, size), np.int64), np.empty((size, rows + 2), np.int32)
-    links[2] = -1
-    scratch = np.empty(size), links, held, np.empty((size, size)), np.full((size, size), -1)
-    while not _level(cost, demand, price, flow, excess, total, *scratch, cutoff, 1e-11 * amount):
-        if deadline.passed:
-            break
-    return float(total[0]), price - price.min(), flow
+    flows = _Flows(price, np.zeros((size, rows + 1)), np.empty(size), np.zeros(1))
+    _pour(cost, demand, capacity, flows)
+    paths = _Paths(
+        np.empty((size, rows + 2), np.int32), np.empty((size, size)), np.full((size, size), -1),
+        np.empty(size), np.zeros((5, size), np.int64),
+    )  # fmt: skip
+    paths.links[2] = -1
+    while not _level(cost, demand, flows, paths, cutoff, 1e-11 * amount) and not deadline.passed:
+        pass
+    return float(flows.total[0]), price - price.min(), flows.flow

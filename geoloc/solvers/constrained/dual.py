@@ -18,14 +18,14 @@ from geoloc.solvers.core.search import Search
 from geoloc.solvers.core.side import propagate
 from geoloc.solvers.core.shares import Shares
 
-E=lambda k,v: float(os.environ.get(k,v))
+E = lambda k, v: float(os.environ.get(k, v))
 # The first step size, and the factor on it in each round.
 _AT_ROOT, _AT_NODE = (0.1, 0.98), (0.03, 0.94)
 _DEPTH = 4.0
-_ROUNDS = int(E("RO",12))  # between changes of scale
-_LAG = E("LAG",0.2)  # a row that lacks this share on average gets a larger scale
+_ROUNDS = int(E("RO", 12))  # between changes of scale
+_LAG = E("LAG", 0.2)  # a row that lacks this share on average gets a larger scale
 _SIDE_STEP = 0.8  # the weight of the side constraints in the sites' moves, against the rows'
-_BLUR = E("BL",0.15)  # lets the sites that a parent had written off come back
+_BLUR = E("BL", 0.15)  # lets the sites that a parent had written off come back
 _STALL = 0.2
 _WHOLE_LISTS = 5_000_000  # pairs; beyond this each row lists only its nearer sites
 
@@ -66,7 +66,11 @@ class Relaxation:
 
     @cached_property
     def scratch(self) -> Lists:
-        return Lists(self.lists.starts.copy(), np.append(self.lists.sites, np.uint32(0)), self.lists.costs.copy())
+        return Lists(
+            self.lists.starts.copy(),
+            np.append(self.lists.sites, np.uint32(0)),
+            self.lists.costs.copy(),
+        )
 
     @cached_property
     def rows(self) -> tuple[sparse.csr_array, sparse.csr_array, np.ndarray]:
@@ -74,7 +78,9 @@ class Relaxation:
         matrix, sums = self.model.matrix, len(self.model.sums)
         return matrix[sums:], matrix[sums:].power(2), matrix[:sums].toarray()
 
-    def among(self, live: np.ndarray, share: np.ndarray, model: Model, groups: Groups) -> "Relaxation":
+    def among(
+        self, live: np.ndarray, share: np.ndarray, model: Model, groups: Groups
+    ) -> "Relaxation":
         """For the sites of this mask, which `model` has. Lists end well past the open sites."""
         lists, forced = self.scratch, self.model.forced.astype(np.int64)
         primal_dual.restrict(self.lists, forced, live.astype(np.int64), lists)
@@ -93,7 +99,9 @@ class Relaxation:
 class Dual:
     """The best bound so far for some ranges of counts. Only the newest of a relaxation can climb."""
 
-    def __init__(self, relaxation: Relaxation, ranges: np.ndarray, start: Start, pace: tuple[float, float]) -> None:
+    def __init__(
+        self, relaxation: Relaxation, ranges: np.ndarray, start: Start, pace: tuple[float, float]
+    ) -> None:
         model, ranges = relaxation.model, ranges.astype(np.int64)
         self.relaxation, self._ranges, self.work = relaxation, ranges, 0
         rows, size, values = len(model.demand), len(model.fixed), start.multipliers.copy()
@@ -109,7 +117,9 @@ class Dual:
             values, scale, slope, share, np.zeros((sums + 1, size + 1)), np.zeros(size + 1),
             np.zeros((sums, rows)), np.append(values, np.zeros(size)), np.array([-np.inf, pace[0], np.nan, pace[1]]),
         )  # fmt: skip
-        self._shares = Shares(share[free], np.zeros(len(free)), np.ones(len(free)), np.arange(len(free)))
+        self._shares = Shares(
+            share[free], np.zeros(len(free)), np.ones(len(free)), np.arange(len(free))
+        )
         self.share, self.reduced, self.price = share[:-1], now.best[len(values) :], np.zeros(size)
         self._legs, self._weighed = 0, 0.0
         counted = low.sum() <= ranges[1, -1] and high.sum() >= ranges[0, -1]
@@ -128,7 +138,9 @@ class Dual:
     def start(self) -> Start:
         """Where a related problem can start from."""
         now, rows = self._now, len(self.relaxation.model.demand)
-        return Start(now.best[: len(now.multipliers)].copy(), now.scale[:rows].copy(), self.share.copy())
+        return Start(
+            now.best[: len(now.multipliers)].copy(), now.scale[:rows].copy(), self.share.copy()
+        )
 
     @property
     def chosen(self) -> np.ndarray:
@@ -136,7 +148,13 @@ class Dual:
         (low, high), free, size = self._ranges, self._limits.free, len(self.share)
         chosen, order = low[:size] > 0, free[np.argsort(self.reduced[free], kind="stable")]
         held = int(chosen.sum())
-        chosen[order[: min(max(np.count_nonzero(self.reduced[free] < 0), low[-1] - held), high[-1] - held)]] = True
+        chosen[
+            order[
+                : min(
+                    max(np.count_nonzero(self.reduced[free] < 0), low[-1] - held), high[-1] - held
+                )
+            ]
+        ] = True
         return chosen
 
     def likeliest(self) -> np.ndarray:
@@ -158,12 +176,21 @@ class Dual:
             primal_dual.advance(*arguments, 0, cutoff)
             self._weigh(rows)
         self._legs += 1
-        before = now.multipliers[:rows].copy(), now.multipliers[rows : rows + len(now.marginal)].copy()
+        before = (
+            now.multipliers[:rows].copy(),
+            now.multipliers[rows : rows + len(now.marginal)].copy(),
+        )
         reach = primal_dual.advance(*arguments, _ROUNDS, cutoff)
         # A multiplier that has run one way all along has further to go than its scale supposed.
-        moved = now.multipliers[:rows] - before[0] - (now.multipliers[rows : rows + len(now.marginal)] - before[1]) @ now.marginal
+        moved = (
+            now.multipliers[:rows]
+            - before[0]
+            - (now.multipliers[rows : rows + len(now.marginal)] - before[1]) @ now.marginal
+        )
         now.scale[:rows] *= np.where(np.abs(moved) > _LAG * reach * now.scale[:rows], 3, 1)
-        self.work += _ROUNDS * (arguments[0].starts[-1] // 3 + 20 * (rows + len(self.share))) + 300_000
+        self.work += (
+            _ROUNDS * (arguments[0].starts[-1] // 3 + 20 * (rows + len(self.share))) + 300_000
+        )
 
     def _weigh(self, rows: int) -> None:
         """Set how fast each site's share moves, and from that the steps of the side constraints."""
@@ -184,19 +211,33 @@ class Dual:
         # Constraints that are near their limits on the same sites move together, so each moves less.
         live = slice(rows + len(sums), first)
         active = (now.multipliers[live] > 0) | (now.slope[live] > -0.3)
-        crowd = np.maximum(groups.sum(axis=0) + len(sums) + (active @ squares if len(active) else 0), 1)
+        crowd = np.maximum(
+            groups.sum(axis=0) + len(sums) + (active @ squares if len(active) else 0), 1
+        )
         means, second, crowded = (
             np.concatenate([sums @ weight, matrix @ weight, groups @ weight]),
             np.concatenate([sums**2 @ weight, squares @ weight, groups @ weight]),
-            np.concatenate([sums**2 @ (weight * crowd), squares @ (weight * crowd), groups @ (weight * crowd)]),
+            np.concatenate(
+                [sums**2 @ (weight * crowd), squares @ (weight * crowd), groups @ (weight * crowd)]
+            ),
         )
         typical = weight.sum() / (now.share[free].sum() + 0.3)
-        floor = np.append(0.01 * (sums[:, free] ** 2).max(axis=1), 0.3 * np.clip(np.append(now.slope[live], np.ones(len(limited))) ** 2, 1e-5, 1)) * typical
+        floor = (
+            np.append(
+                0.01 * (sums[:, free] ** 2).max(axis=1),
+                0.3 * np.clip(np.append(now.slope[live], np.ones(len(limited))) ** 2, 1e-5, 1),
+            )
+            * typical
+        )
         spread = second - means**2 / weight.sum() * (low[-1] == high[-1])
         scale = spread.clip(0) * crowded / np.maximum(second, 1e-300) + floor
         for k in np.flatnonzero(scale[: len(sums)] == 0):  # no share changes this sum as yet
-            scale[k] = typical * (np.abs(model.sums[k][0]).max() * rows / model.low or 1.0) ** 2 * 0.01
-        now.scale[rows:first], now.scale[first + limited] = np.split(_SIDE_STEP / scale, [first - rows])
+            scale[k] = (
+                typical * (np.abs(model.sums[k][0]).max() * rows / model.low or 1.0) ** 2 * 0.01
+            )
+        now.scale[rows:first], now.scale[first + limited] = np.split(
+            _SIDE_STEP / scale, [first - rows]
+        )
 
 
 class PrimalDual:

@@ -138,7 +138,9 @@ class Tree(Generic[S]):
         if bound >= best.cutoff or not self._settle(node):
             return []
         choices, value = self._choices(node, relaxed)
-        return self._branch(node, bound, choices, value) if len(choices) else self._leaf(node, bound)
+        return (
+            self._branch(node, bound, choices, value) if len(choices) else self._leaf(node, bound)
+        )
 
     def _reduce(self, node: Node[S], relaxed: Any, changed: np.ndarray) -> None:
         """Rule out whatever else the reduced costs allow."""

@@ -12,6 +12,10 @@ from geoloc.solvers.core.model import Model
 from geoloc.solvers.core.relaxation import Choice, Subproblem
 
 
+_FIRST_STEP, _WARM_STEP = 0.1, 0.05  # shares of the way to the target
+_WARM_TURNS = 15  # the steps that a mean which was handed on counts for
+
+
 @dataclass(frozen=True, eq=False)
 class Pairs:
     """The pairs in play, in order of site. ``costs`` has their own, and then those in each sum."""
@@ -61,7 +65,10 @@ class Ascent:
         self._vectors[0], self._vectors[4] = start.values, scale
         self._sites = np.zeros((4, len(start.price)))
         self._sites[0] = start.price
-        self._state = np.array([-np.inf, 0.1, 0, 0, 1])
+        self._state = np.array([-np.inf, _FIRST_STEP, 0, 0, 1])
+        if len(start.direction):
+            self._vectors[2], self._sites[3] = start.direction, start.share
+            self._state[[volume.STEP_SIZE, volume.TURN]] = _WARM_STEP, _WARM_TURNS
         self.price, self.reduced, _, self.share = self._sites
         self.scale = self._vectors[4]
         self.use(pairs, caps)
@@ -130,7 +137,9 @@ class Ascent:
     @property
     def start(self) -> Multipliers:
         """A copy of the best multipliers."""
-        return Multipliers(self._vectors[0].copy(), self.price.copy())
+        return Multipliers(
+            self._vectors[0].copy(), self.price.copy(), self._vectors[2].copy(), self.share.copy()
+        )
 
     @property
     def flow(self) -> np.ndarray:

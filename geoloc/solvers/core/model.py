@@ -65,11 +65,11 @@ class Model:
     def prepared(self) -> "Model":
         """Ready to solve. ``cost``, which has ``inf`` for a pair that is not allowed, is changed."""
         cost, demand, forced = self.cost, np.array(self.demand, float), self.forced
-        # The margin lets 0.1 + 0.2 fit into 0.3.
-        capacity = np.minimum(self.capacity, demand.sum()) * (1 + 1e-12)
-        shared = self.allocation == "split"
-        if not shared and (demand == np.rint(demand)).all():
-            capacity = np.floor(capacity)
+        capacity, shared = np.minimum(self.capacity, demand.sum()), self.allocation == "split"
+        if (demand != np.rint(demand)).any():
+            capacity = capacity * (1 + 1e-12)  # which lets 0.1 + 0.2 fit into 0.3
+        elif not shared:
+            capacity = np.floor(capacity * (1 + 1e-12))
         height = max(1, _CELLS // max(1, cost.shape[1]))
         ceiling = np.abs(self.fixed).sum()
         whole = not (shared or self.terms) and (self.fixed == np.rint(self.fixed)).all()

@@ -11,6 +11,10 @@ from geoloc.solvers.core.search import Multipliers, Search
 
 _STEPS = 15  # of the ascent, between two looks at its progress
 _MOST_PAIRS = 4_000_000
+_MANY_PAIRS = 30_000  # from here on a node prices only those that its multipliers come near
+_HEADROOM = 0.5  # of a row's scale: how far its multiplier may rise at one node
+_MEMORY = 20  # steps that the mean subgradient recalls
+_STALL = 0.15  # a round must close this share of what is left to the cutoff
 
 
 def core_of(best: Search, root: Ascent) -> tuple[np.ndarray, Pairs] | None:
@@ -30,13 +34,20 @@ def core_of(best: Search, root: Ascent) -> tuple[np.ndarray, Pairs] | None:
 
 class PairTree(Tree[Multipliers]):
     def __init__(self, best: Search, root: Ascent, live: np.ndarray, pairs: Pairs) -> None:
-        (values, price), rows = root.start, len(best.model.demand)
+        (values, price, direction, share), rows = root.start, len(best.model.demand)
         model, kept = narrowed(best.model, live)
         self.pairs = replace(pairs, site=(np.cumsum(live) - 1)[pairs.site])
         self.scale, self._favourite = root.scale[kept], np.zeros(0, int)
         priced = best.model.priced(values[rows:])[:, live]
         groups = Groups.alike(np.maximum(values[:rows, None] - priced, 0).T)
-        super().__init__(best, model, live, groups, root.bound, Multipliers(values[kept], price[live]))
+        super().__init__(
+            best,
+            model,
+            live,
+            groups,
+            root.bound,
+            Multipliers(values[kept], price[live], direction[kept], share[live]),
+        )
 
     def _mask(self, node: Node[Multipliers]) -> np.ndarray:
         """The node's pairs, without those of closed sites."""
@@ -47,13 +58,20 @@ class PairTree(Tree[Multipliers]):
 
     def _bounded(self, node: Node[Multipliers], before: float, rounds: int) -> Ascent:
         best, cutoff, groups = self.best, self.best.cutoff, (self.groups.parent, node.ranges)
-        ascent = Ascent(self.model, self.pairs.keep(self._mask(node)), groups, node.start, self.scale)
+        self._active = self._mask(node)
+        caps = None
+        if len(self._active) > _MANY_PAIRS and not (self.model.sums or self.model.minimum.any()):
+            rows = len(self.model.demand)
+            caps = (node.start.values[:rows] + _HEADROOM * self.scale[:rows])[None]
+            self._active &= self.pairs.costs[0] < caps[0][self.pairs.row]
+        pairs = self.pairs.keep(self._active)
+        ascent = Ascent(self.model, pairs, groups, node.start, self.scale, caps)
         for turn in range(rounds):
-            ascent.climb(cutoff, cutoff + 0.3 * (cutoff - best.bound), 12, _STEPS)
+            ascent.climb(cutoff, cutoff + 0.3 * (cutoff - best.bound), _MEMORY, _STEPS)
             self.work += _STEPS * (ascent.size + 3 * len(self.scale) + 1_000)
             if ascent.bound >= cutoff or ascent.fits or best.deadline.passed:
                 break
-            if turn and ascent.bound - before < 0.15 * (cutoff - ascent.bound):
+            if turn and ascent.bound - before < _STALL * (cutoff - ascent.bound):
                 break
             before = ascent.bound
         self.work += 4 * len(self.pairs.row)
@@ -66,8 +84,10 @@ class PairTree(Tree[Multipliers]):
             return
         mask = self._mask(replace(node, ranges=relaxed.ranges))
         self._flow = np.zeros(len(mask))
-        self._flow[mask] = relaxed.flow
-        if_used = relaxed.if_used(relaxed.pairs, np.where(relaxed.chosen, relaxed.bound, changed))
+        self._flow[self._active] = relaxed.flow
+        if_used = relaxed.if_used(
+            self.pairs.keep(mask), np.where(relaxed.chosen, relaxed.bound, changed)
+        )
         mask[mask] = if_used < self.best.cutoff
         node.pairs = np.packbits(mask)
 
@@ -97,7 +117,9 @@ class PairTree(Tree[Multipliers]):
         mask, site = self._mask(node), np.full(len(self.model.demand), -1)
         site[self.pairs.row[mask]] = self.pairs.site[mask]
         if site.min() >= 0:
-            self.best.offer_plan(self.sites[node.ranges[0, : len(self.sites)] > 0], self.sites[site])
+            self.best.offer_plan(
+                self.sites[node.ranges[0, : len(self.sites)] > 0], self.sites[site]
+            )
         return []
 
     def _sides(

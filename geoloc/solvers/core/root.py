@@ -11,7 +11,7 @@ from geoloc.solvers.core.model import Model
 
 _ROUNDS = 50
 _STEPS = 60  # in a round
-_MEMORY = 25  # steps that the mean subgradient recalls
+_MEMORY = 40  # steps that the mean subgradient recalls
 _HEADROOM = 0.3  # of a row's scale: how far its multiplier may rise before more pairs are needed
 _SIDE_STEP = 1.5  # a side constraint's step, against that of all the rows of one site
 

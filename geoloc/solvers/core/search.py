@@ -10,10 +10,15 @@ from geoloc.solvers.core.model import Model
 
 
 class Multipliers(NamedTuple):
-    """Those of the rows and then of the side constraints, and the price of each site's load."""
+    """Those of the rows and then of the side constraints, and the price of each site's load.
+
+    An ascent that has run also hands on its mean subgradient, and how often it chose each site.
+    """
 
     values: np.ndarray
     price: np.ndarray
+    direction: np.ndarray = np.zeros(0)
+    share: np.ndarray = np.zeros(0)
 
 
 class Search(Incumbent[P]):

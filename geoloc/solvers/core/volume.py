@@ -12,6 +12,7 @@ from geoloc.solvers.core.relaxation import Choice, Subproblem, choose
 from geoloc.solvers.core.side import Side
 
 BOUND, STEP_SIZE, TURN, WEIGHT, MISFIT = range(5)  # the places in `Volume.state`
+_GROW, _SHRINK = 1.15, 0.97  # the step size, after a gain and after none
 
 
 class Priced(NamedTuple):
@@ -148,13 +149,15 @@ def ascend(
     (cutoff, target, memory), state = aims, volume.state
     slope, direction = volume.subgradient, volume.direction
     for _ in range(steps):
-        _step(priced, volume, state[STEP_SIZE] * (target - state[BOUND]) if state[TURN] else 0.0)
+        _step(
+            priced, volume, state[STEP_SIZE] * (target - state[BOUND]) if state[WEIGHT] > 0 else 0.0
+        )
         bound = _price(sub, priced, volume)
         bound += choose(sub, volume.trial, choice)
         state[TURN] += 1
         blend = max(1 / memory, 1 / state[TURN])
         # Later flows weigh more, which spares fading all the earlier ones.
-        part = state[WEIGHT] * blend / (1 - blend) if state[TURN] > 1 else 1.0
+        part = state[WEIGHT] * blend / (1 - blend) if state[WEIGHT] > 0 else 1.0
         state[WEIGHT] += part
         state[MISFIT] = _subgradient(sub, priced, choice, volume, part)
         agreement = 0.0
@@ -170,10 +173,10 @@ def ascend(
                 volume.best[2, j] = choice.chosen[j]
         if better:
             state[BOUND] = bound
-            state[STEP_SIZE] = min(2.0, state[STEP_SIZE] * (1.3 if agreement >= 0 else 1.0))
+            state[STEP_SIZE] = min(2.0, state[STEP_SIZE] * (_GROW if agreement >= 0 else 1.0))
             for i in range(len(slope)):
                 volume.centre[i] = volume.trial[i]
         else:
-            state[STEP_SIZE] *= 0.93
+            state[STEP_SIZE] *= _SHRINK
         if state[BOUND] >= cutoff or state[MISFIT] == 0:
             break

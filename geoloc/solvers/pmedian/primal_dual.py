@@ -53,5 +53,3 @@ def move_multipliers(
         total += multiplier
         steps += 2 * int(np.int64(k - begin)) + 16
     return total, steps
-
-
