@@ -4,17 +4,22 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from os import PathLike
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from geoloc.errors import InputError
+from geoloc.model.accounts import Trips
+from geoloc.model.gravity import Gravity, shares
 from geoloc.model.inequality import travel_measures
 from geoloc.model.problem import Problem
 from geoloc.model.values import PerRow, number, per_row
 from geoloc.model.values import column as column_of
+
+_SLIVER = 1e-9  # of a row; less comes from rounding
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -33,7 +38,8 @@ class Plan:
     allocation : DataFrame
         On the demand index: ``site`` (None if unserved), ``cost`` (inf if unserved), ``weight``,
         and ``cost_before`` where there are existing sites. Under gravity, ``site`` is the nearest
-        open one, and ``expected_cost`` is the mean over all of them.
+        open one, and ``expected_cost`` is the mean over all of them. A row that is split has its
+        main site and its mean costs; `flows` has its parts.
     demand, candidates : DataFrame
         The problem's tables of demand and of all sites.
     objective, sense, description : str
@@ -42,14 +48,16 @@ class Plan:
         The value and a proven bound on the best possible, in the objective's units, and their
         difference over the value. `bound` and `gap` are None without a proof.
     status : {"optimal", "feasible"}
-        "optimal" only when the gap is proven within the gap that was asked for.
+        "optimal" only when the gap is proven within the gap that was asked for. In a plan from
+        a front or a round, it and the bound hold under the limits in ``details["non_dominated"]``.
     method : str
         The algorithm that ran.
     metrics, baseline : Series
         Mean, percentiles, worst case, loads and `equity`; and the same with the existing sites
-        alone, or None.
+        alone, under the same capacities and allocation, or None.
     details : dict
-        What the objective adds, such as the satisfaction of each part of a compromise.
+        What the objective adds, such as the satisfaction of each part of a compromise. With
+        capacities, ``details["today"]`` says how far the existing sites fall short.
     history : DataFrame or None
         A population search's best and mean value by generation.
     unit : str
@@ -79,20 +87,77 @@ class Plan:
     details: dict[str, Any] = field(default_factory=dict)
     history: pd.DataFrame | None = None
     unit: str = ""
-    problem: Problem | None = None
+    problem: Problem | None = field(default=None, metadata={"stored": False})
+    # Under split allocation, the `Trips` of the rows that are split: with the plan, and today.
+    _parts: pd.DataFrame | None = None
+    _parts_before: pd.DataFrame | None = None
+    _gravity: Gravity | None = field(default=None, metadata={"stored": False})
 
     def __repr__(self) -> str:
         proof = "no bound" if self.gap is None else f"gap {self.gap:.3%}"
+        proof += " against unproven ideals" * (self.gap is not None and has_unproven_ideals(self))
         return (
             f"<Plan: {len(self.selected):,} new sites, {self.objective} = {self.value:,.10g}, "
-            f"{self.status}, {proof}, by {self.method}>"
+            f"{verdict_of(self)}, {proof}, by {self.method}>"
         )
 
-    def before_after(self) -> pd.DataFrame:
-        """Each measure with the existing sites alone and with the plan, and the change."""
+    @cached_property
+    def flows(self) -> pd.DataFrame:
+        """Who goes where: ``demand``, ``site``, ``weight`` and ``cost``, a line for each pair.
+
+        A served row has one line, or one for each site that shares it. A site's lines add up to
+        its load. Under gravity every open site shares every row, and the lines are worked out from
+        the cost matrix, which a plan from a file lacks.
+
+        Examples
+        --------
+        >>> import geoloc as gl
+        >>> problem = gl.Problem([[1, 4], [9, 3]], weight=[12, 7])
+        >>> rules = [gl.Capacity(10)]
+        >>> gl.solve(problem, gl.TotalCost(), p=2, rules=rules, allocation="split").flows
+           demand  site  weight  cost
+        0       0     0    10.0   1.0
+        1       0     1     2.0   4.0
+        2       1     1     7.0   3.0
+        """
+        trips = self._visits() if "expected_cost" in self.allocation else trips_of(self)
+        row, site, share, cost = trips.only(trips.site >= 0)
+        ids = {"demand": self.allocation.index[row], "site": self.sites.index[site]}
+        return pd.DataFrame(
+            {name: index.to_flat_index() for name, index in ids.items()}
+            | {"weight": self.allocation["weight"].to_numpy(float)[row] * share, "cost": cost}
+        )
+
+    def _visits(self) -> Trips:
+        if self.problem is None or self._gravity is None:
+            raise InputError(
+                "Under gravity, flows needs the cost matrix, so read it on a plan from solve()."
+            )
+        sites = np.flatnonzero(self.problem.sites.index.isin(self.sites.index))
+        share = shares(self._gravity._log_pull(self.problem, sites))
+        row, site = np.nonzero(share)
+        return Trips(row, site, share[row, site], self.problem._block(sites)[row, site])
+
+    def before_after(self, *, same_people: bool = False) -> pd.DataFrame:
+        """Each measure with the existing sites alone and with the plan, and the change.
+
+        Parameters
+        ----------
+        same_people : bool
+            If True, measure only the travel of those who are served both today and with the plan.
+            Otherwise a plan that takes in people from far away can seem to lengthen trips.
+        """
         if self.baseline is None:
             raise InputError("There is no 'before' without existing sites and costs.")
-        table = pd.DataFrame({"before": self.baseline, "after": self.metrics}, self.metrics.index)
+        before, after = self.baseline, self.metrics
+        if same_people:
+            people = changes_of(self)
+            weight = people.share * self.allocation["weight"].to_numpy(float)[people.row]
+            both = np.isfinite(people.before) & np.isfinite(people.after)
+            before, after = (
+                travel_measures(cost[both], weight[both]) for cost in (people.before, people.after)
+            )
+        table = pd.DataFrame({"before": before, "after": after}, after.index)
         return table.assign(change=table["after"] - table["before"])
 
     def by(self, column: str | None = None, *, weights: Sequence[str] = ()) -> pd.DataFrame:
@@ -117,25 +182,33 @@ class Plan:
         if column is None and not weights:
             raise InputError("by() needs a column of districts, weights=[...] of groups, or both.")
         people = {name: per_row(self.demand, name, "weights", "demand") for name in weights}
+        trips = changes_of(self)
         if column is None:
-            rows = {name: self._measures(slice(None), count) for name, count in people.items()}
+            rows = {name: self._measures(trips, count) for name, count in people.items()}
             return pd.DataFrame(rows).T.rename_axis("group")
         labels = column_of(self.demand, column, "by", "demand")
         codes, names = pd.factorize(labels, sort=True, use_na_sentinel=False)
+        codes = codes[trips.row]
         members = np.split(np.argsort(codes, kind="stable"), np.bincount(codes).cumsum()[:-1])
+        districts = (Changes(*(values[parts] for values in trips)) for parts in members)
         counts = people.values() or [self.allocation["weight"].to_numpy()]
-        table = pd.DataFrame([self._measures(rows, count) for rows in members for count in counts])
+        table = pd.DataFrame([self._measures(one, count) for one in districts for count in counts])
         if people:
             return table.set_axis(
                 pd.MultiIndex.from_product([names, weights], names=[column, "group"])
             )
         return table.set_axis(pd.Index(names, name=column))
 
-    def _measures(self, rows: Any, weight: np.ndarray) -> pd.Series:
-        measures = travel_measures(self.allocation["cost"].to_numpy()[rows], weight[rows])
+    def _measures(self, trips: Changes, weight: np.ndarray) -> pd.Series:
+        weight = weight[trips.row] * trips.share
+        measures = travel_measures(trips.after, weight)
         if "cost_before" in self.allocation:
-            before = travel_measures(self.allocation["cost_before"].to_numpy()[rows], weight[rows])
-            measures = pd.concat([measures, before[["mean", "max", "gini"]].add_suffix("_before")])
+            before = travel_measures(trips.before, weight).add_suffix("_before")
+            measures = pd.concat([measures, before[["mean_before", "max_before", "gini_before"]]])
+            if self.details.get("today", {}).get("no_room"):
+                same = travel_measures(trips.after, weight * np.isfinite(trips.before))
+                measures["unserved_weight_before"] = before["unserved_weight_before"]
+                measures["mean_if_served_before"] = same["mean"]
         return measures
 
     def access(self, radius: float, *, supply: PerRow = 1.0) -> pd.DataFrame:
@@ -210,3 +283,84 @@ class Plan:
         from geoloc.present.notebook import plan_html
 
         return plan_html(self)
+
+
+class Changes(NamedTuple):
+    """The parts of each demand row that have the same trips today and with the plan."""
+
+    row: np.ndarray
+    share: np.ndarray
+    before: np.ndarray
+    after: np.ndarray
+
+
+def is_split(plan: Plan) -> bool:
+    """Whether the plan's allocation lets sites share a row."""
+    return plan._parts is not None
+
+
+def trips_of(plan: Plan) -> Trips:
+    """The trips that a plan's metrics count, with sites as positions in ``plan.sites``."""
+    place = {site: position for position, site in enumerate(plan.sites.index)}
+    codes, sites = pd.factorize(plan.allocation["site"])
+    site = np.array([*(place[one] for one in sites), -1])[codes]
+    return _with_parts(Trips.whole(site, plan.allocation["cost"].to_numpy(float)), plan._parts)
+
+
+def _with_parts(trips: Trips, parts: pd.DataFrame | None) -> Trips:
+    return trips if parts is None else trips.updated(Trips(*(parts[x].to_numpy() for x in parts)))
+
+
+def changes_of(plan: Plan) -> Changes:
+    """Each trip beside today's, which is inf without a baseline.
+
+    Nothing says who is who within a split row, so its trips are matched from shortest to longest.
+    """
+    rows = plan.allocation.reindex(columns=["cost_before", "cost"], fill_value=np.inf)
+    costs, ends = [], []
+    for name, parts in zip(rows, (plan._parts_before, plan._parts), strict=True):
+        trips = Trips.whole(np.zeros(len(rows), int), rows[name].to_numpy(float))
+        if not is_split(plan):
+            costs.append(trips.cost)
+            continue
+        trips = _with_parts(trips, parts)
+        row, _, share, cost = trips.only(np.lexsort((trips.cost, trips.row)))
+        # On a line where row i runs from i to i + 1, each part ends here.
+        end = row + np.minimum(pd.Series(share).groupby(row).cumsum().to_numpy(), 1.0)
+        ends.append(np.where(np.diff(row, append=len(rows)) > 0, row + 1, end))
+        costs.append(cost)
+    if not ends:
+        return Changes(trips.row, trips.share, *costs)
+    cuts = np.union1d(*ends)
+    share = np.diff(cuts, prepend=0.0)
+    cuts, share = cuts[share > _SLIVER], share[share > _SLIVER]
+    before, after = (cost[end.searchsorted(cuts)] for cost, end in zip(costs, ends, strict=True))
+    return Changes(np.ceil(cuts).astype(int) - 1, share, before, after)
+
+
+def standing_of(plan: Plan) -> str:
+    """The status to show. A plan from a front is the best only under limits, so never "optimal"."""
+    if (found := plan.details.get("non_dominated")) is None:
+        return plan.status
+    return "non-dominated" if found["proven"] else "non-dominated among the plans found"
+
+
+def limits_on(plan: Plan) -> list[str]:
+    """The limits on the other objectives under which a plan from a front was sought."""
+    limits = plan.details.get("non_dominated", {}).get("limits", {})
+    return [
+        f"{label} at {'most' if limit['sense'] == 'min' else 'least'} {limit['value']:,.10g}"
+        for label, limit in limits.items()
+    ]
+
+
+def verdict_of(plan: Plan) -> str:
+    """The status to show, with any limits."""
+    limits = " and ".join(limits_on(plan))
+    return standing_of(plan) + f" (with {limits})" * bool(limits)
+
+
+def has_unproven_ideals(plan: Plan) -> bool:
+    """Whether a compromise's value and bound are against ideals that were found, not proven."""
+    goals = plan.details.get("objectives") if plan.objective == "compromise" else None
+    return not all(goal.get("proven", True) for goal in (goals or {}).values())

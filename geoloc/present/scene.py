@@ -12,6 +12,8 @@ import shapely
 
 from geoloc.errors import InputError
 from geoloc.io import local_crs, points_of
+from geoloc.model.accounts import Trips
+from geoloc.model.plan import Changes, changes_of, is_split, trips_of
 from geoloc.present.areas import service_areas
 from geoloc.present.colours import UNSERVED, site_colours
 from geoloc.present.wording import bands
@@ -106,6 +108,8 @@ class Scene:
         self.has_demand = has_geometry(plan.demand)
         self.has_sites = has_geometry(plan.candidates)
         self.new: np.ndarray = (plan.sites["role"] == "new").to_numpy(bool)
+        self.split = is_split(plan)
+        self.today: dict[str, Any] = plan.details.get("today", {})
 
     @property
     def drawable(self) -> bool:
@@ -191,11 +195,46 @@ class Scene:
 
     @cached_property
     def site_of(self) -> np.ndarray:
-        """The position of each demand row's site among the open ones; -1 if unserved."""
+        """The position of each demand row's main site among the open ones; -1 if unserved."""
         if not len(self.plan.allocation):
             return np.empty(0, int)
         codes, sites = pd.factorize(self.plan.allocation["site"])
         return np.append(_positions(self.plan.sites, sites), -1)[codes]
+
+    @cached_property
+    def trips(self) -> Trips:
+        """Each row's trip, or one for each part of a row that is split."""
+        return trips_of(self.plan)
+
+    @cached_property
+    def shared_trips(self) -> Trips:
+        """The served parts of the rows that are split."""
+        return self.trips.only((self.trips.share < 1) & (self.trips.site >= 0))
+
+    @cached_property
+    def shared_lines(self) -> np.ndarray:
+        """Those parts that can be drawn, as pairs of points from the row to the site."""
+        row, site, _, _ = self.shared_trips
+        ends = np.stack([self.demand_xy[row], self.site_xy[site]], axis=1)
+        return ends[np.isfinite(ends).all(axis=(1, 2))]
+
+    @cached_property
+    def changes(self) -> Changes:
+        return changes_of(self.plan)
+
+    @cached_property
+    def same_people(self) -> pd.DataFrame | None:
+        """Travel before and after for those served in both, if the plan changes who is served."""
+        row, _, before, after = self.changes
+        counts = self.plan.allocation["weight"].to_numpy(float)[row] > 0
+        if self.plan.baseline is None or (np.isinf(before) == np.isinf(after))[counts].all():
+            return None
+        return self.plan.before_after(same_people=True)
+
+    def unserved_label(self) -> str:
+        """What to call demand that has no site. With capacities, one nearby may be full."""
+        rationed = self.plan.details.get("rationed")
+        return "No place within reach" if rationed else "No site within reach"
 
     @cached_property
     def labels(self) -> list[str]:

@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 import geoloc
+from geoloc.model.plan import trips_of, verdict_of
 from geoloc.present.context import FORMAT, Context
 
 if TYPE_CHECKING:
@@ -67,6 +68,7 @@ def summarise(plan: Plan, context: Context | None = None) -> dict[str, Any]:
             "format": FORMAT,
             "name": context.name,
             "status": plan.status,
+            "verdict": verdict_of(plan),
             "objective": plan.objective,
             "sense": plan.sense,
             "description": plan.description,
@@ -80,6 +82,8 @@ def summarise(plan: Plan, context: Context | None = None) -> dict[str, Any]:
             "costs": context.cost_source,
             "metrics": plan.metrics,
             "baseline": plan.baseline,
+            "same_people": _same_people(plan),
+            "split_rows": _split_rows(plan),
             "details": plan.details,
             "weights": None if weights is None else weights.weights,
             "tradeoffs": [
@@ -90,6 +94,7 @@ def summarise(plan: Plan, context: Context | None = None) -> dict[str, Any]:
                     "table": result.table,
                     "notes": result.notes,
                     "selected": [one.selected if one else None for one in result.plans],
+                    "verdicts": [verdict_of(one) if one else None for one in result.plans],
                 }
                 for title, result in context.titled_tradeoffs().items()
             ],
@@ -104,6 +109,18 @@ def summarise(plan: Plan, context: Context | None = None) -> dict[str, Any]:
             },
         }
     )
+
+
+def _same_people(plan: Plan) -> dict[str, pd.Series] | None:
+    if plan.baseline is None:
+        return None
+    table = plan.before_after(same_people=True)
+    return {state: table[state] for state in ("before", "after")}
+
+
+def _split_rows(plan: Plan) -> int:
+    trips = trips_of(plan)
+    return len(np.unique(trips.row[trips.share < 1]))
 
 
 def write_summary(summary: Mapping[str, Any], path: Path) -> None:

@@ -8,10 +8,11 @@ from geoloc._clock import Deadline
 from geoloc.costs import SparseCosts, lists_of
 from geoloc.errors import InputError, NoPlanFound
 from geoloc.model import Plan
-from geoloc.model.accounts import account
+from geoloc.model.accounts import account, trips_in
 from geoloc.model.base import Answer
 from geoloc.model.task import Task
 from geoloc.model.trial import Trial
+from geoloc.solvers.baseline import today_of
 from geoloc.solvers.core.outcome import Outcome, relative_gap
 
 
@@ -51,7 +52,7 @@ def plan_of(task: Task, outcome: Outcome, gap: float, began: Deadline) -> Plan:
     """Check a solver's answer, and work out every figure from its sites."""
     found = answer_of(task, outcome, gap, began)
     trial, bounded = Trial(task, found.open, found.site), found.bound > -np.inf
-    fields: dict[str, Any] = account(task, trial)
+    fields: dict[str, Any] = account(task, trial, today_of(task, trial))
     if not found.proven:
         fields["warnings"] += _beyond_lists(task, trial)
     return Plan(
@@ -64,7 +65,6 @@ def plan_of(task: Task, outcome: Outcome, gap: float, began: Deadline) -> Plan:
         gap=relative_gap(found.loss, found.bound) if bounded else None,
         status="optimal" if found.proven else "feasible",
         method=outcome.method,
-        details=task.details(trial),
         history=outcome.history,
         seconds=began.elapsed,
     )
@@ -74,8 +74,9 @@ def _beyond_lists(task: Task, trial: Trial) -> tuple[str, ...]:
     """A warning if truncated costs are a likely reason for the gap."""
     if not isinstance(task.matrix, SparseCosts):
         return ()
-    beyond = np.isfinite(trial.cost) & (trial.cost > lists_of(task.matrix).floor[task.rows])
-    if (share := task.weight @ beyond / task.weight.sum()) < 0.01:
+    row, site, part, cost = trips_in(task, trial)
+    beyond = np.bincount(row, part * ((site >= 0) & (cost > lists_of(task.matrix).floor[row])))
+    if (share := task.weight @ beyond[task.rows] / task.weight.sum()) < 0.01:
         return ()
     return (
         f"{share:.0%} of the weight travels further than the costs that were kept. The plan's "

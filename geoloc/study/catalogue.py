@@ -10,6 +10,7 @@ from pydantic import ConfigDict, TypeAdapter, ValidationError
 import geoloc
 from geoloc import model, solvers
 from geoloc.errors import InputError, suggest
+from geoloc.model.task import ALLOCATIONS
 from geoloc.study.schema import COMPETITOR
 from geoloc.study.wording import unknown_key, wrong_value
 
@@ -33,11 +34,11 @@ def classes(kind: str) -> dict[str, type]:
         for one in public
         if isinstance(one, type)
         and issubclass(one, bases.get(kind, object))
-        and one not in (model.Objective, model.Rule)
+        and one not in (model.Objective, model.Rule, model.TripSum)
     }
 
 
-_WORDS = {"allocation": ("nearest", "free"), "method": ("auto", "milp", "search")}
+_WORDS = {"allocation": ALLOCATIONS, "method": ("auto", "milp", "search")}
 
 
 def build(kind: str, written: Any) -> Any:
@@ -52,6 +53,12 @@ def build(kind: str, written: Any) -> Any:
             f"and its options, not as {written!r}."
         )
     name = snake(name.strip()).replace("-", "_").replace(" ", "_")
+    if kind == "objective" and name == "trip_sum":
+        raise InputError(
+            "trip_sum takes a Python function, which a study file cannot hold. Call "
+            "gl.solve with gl.TripSum(function), or use kolm_pollak to make long trips count for "
+            "more."
+        )
     if name not in (*words, *known):
         raise InputError(f"Unknown {kind} {name!r}. {suggest(name, [*words, *known])}")
     try:

@@ -10,6 +10,7 @@ from typing import Any, TextIO
 import pandas as pd
 
 from geoloc.model import Plan
+from geoloc.model.plan import has_unproven_ideals, trips_of, verdict_of
 from geoloc.study.run import StudyResult
 
 _MOST_ROWS = 20
@@ -77,19 +78,42 @@ def show_plan(plan: Plan) -> None:
     if plan.closed:
         say(f"Closed: {', '.join(map(str, plan.closed))}")
     if len(plan.allocation):
-        states = {"before": plan.baseline, "after": plan.metrics}
-        travel = pd.DataFrame({name: one for name, one in states.items() if one is not None})
-        rows = _TRAVEL | ({"unserved_weight": "weight unserved"} if _unserved(travel) else {})
-        show_table(travel.loc[list(rows)].rename(index=rows).rename_axis(f"travel{unit}"))
+        _show_travel(plan, f"travel{unit}")
     if goals := plan.details.get("objectives"):
         table = pd.DataFrame(goals).T[["weight", "value", "ideal", "satisfaction"]]
         show_table(table.astype(float).rename_axis("objective"))
-    proof = "no bound is known" if plan.gap is None else f"within {plan.gap:.3%} of the best"
-    say(f"\n{plan.objective} = {plan.value:,.10g}: {plan.status}, {proof} ({plan.method}).")
+    quality = f"{verdict_of(plan)}, {_proof(plan)} ({plan.method})"
+    say(f"\n{plan.objective} = {plan.value:,.10g}: {quality}.")
 
 
-def _unserved(travel: pd.DataFrame) -> bool:
-    return bool(travel.loc["unserved_weight"].any())
+def _show_travel(plan: Plan, title: str) -> None:
+    states = {"before": plan.baseline, "after": plan.metrics}
+    travel = pd.DataFrame({name: one for name, one in states.items() if one is not None})
+    unserved = travel.loc["unserved_weight"]
+    show_table(_travel_rows(travel, bool(unserved.any())).rename_axis(title))
+    if figure(unserved.iloc[0]) != figure(unserved.iloc[-1]):
+        same = plan.before_after(same_people=True)[["before", "after"]]
+        show_table(_travel_rows(same, False).rename_axis("those served in both"))
+    today, trips = plan.details.get("today", {}), trips_of(plan)
+    if no_room := today.get("no_room"):
+        say(f"Today's sites have no room for a weight of {figure(no_room)}.")
+    if full := today.get("overloaded"):
+        say(f"Over capacity today, by {figure(today['overload'])} in all: {few(full)}.")
+    if split := len(set(trips.row[trips.share < 1])):
+        say(f"Demand rows that are split: {split:,} of {len(plan.allocation):,}.")
+
+
+def _travel_rows(travel: pd.DataFrame, unserved: bool) -> pd.DataFrame:
+    rows = _TRAVEL | ({"unserved_weight": "weight unserved"} if unserved else {})
+    return travel.loc[list(rows)].rename(index=rows)
+
+
+def _proof(plan: Plan) -> str:
+    if plan.gap is None or plan.gap >= 1:  # a bound of 0 gives 100%, which says nothing
+        return "no bound is known" if plan.gap is None else "no useful bound is known"
+    text = f"within {plan.gap:.3%} of the best"
+    text += " under those limits" * ("non_dominated" in plan.details)
+    return text + " against ideals that are not proven" * has_unproven_ideals(plan)
 
 
 def show_result(result: StudyResult) -> None:

@@ -12,6 +12,7 @@ from geoloc.errors import InputError
 from geoloc.io.storage import replacing
 from geoloc.model import Trial
 from geoloc.model.payoff import Anchors, Point
+from geoloc.model.trial import Allocation, Flows
 from geoloc.tradeoffs.exploring import Explorer
 
 FORMAT = 1
@@ -176,20 +177,40 @@ def _written(explorer: Explorer, point: Point) -> dict[str, Any]:
     return {
         "open": [str(site) for site in ids[point.open]],
         "positions": np.flatnonzero(point.open).tolist(),
-        "allocation": None if point.site is None else point.site.tolist(),
+        "allocation": _stored(point.site),
         "values": explorer.values(point.losses).tolist(),
         "method": point.method,
         "proven": bool(point.proven),
     }
 
 
+def _stored(site: Allocation | None) -> Any:
+    if isinstance(site, Flows):
+        return {name: values.tolist() for name, values in site._asdict().items()}
+    return None if site is None else site.tolist()
+
+
+def _restored(saved: Any, opened: np.ndarray, rows: int, split: bool) -> Allocation | None:
+    """Each row's site, or under split allocation the lists of `Flows`."""
+    if saved is None:
+        return None
+    site = np.array(saved["site"] if split and isinstance(saved, dict) else saved, int)
+    if (site < -1).any() or not opened[site[site >= 0]].all():
+        raise ValueError("demand is sent to a closed site")
+    if not isinstance(saved, dict):
+        return site
+    row, share = np.array(saved["row"], int), np.array(saved["share"], float)
+    sound = len(row) == len(site) and (np.diff(row) >= 0).all() and (share >= 0).all()
+    if not sound or not np.allclose(np.bincount(row, share), np.ones(rows), rtol=1e-6):
+        raise ValueError("the shares of a row do not add up")
+    return Flows(row, site, share)
+
+
 def _point(path: Path, explorer: Explorer, saved: dict[str, Any]) -> Point:
     task = explorer.task
     mask = np.zeros(len(task.always), bool)
     mask[saved["positions"]] = True
-    site = None if saved["allocation"] is None else np.array(saved["allocation"], int)
-    if site is not None and not mask[site[site >= 0]].all():
-        raise ValueError("demand is sent to a closed site")
+    site = _restored(saved["allocation"], mask, len(task.rows), task.split)
     point = explorer.point(mask, site, str(saved["method"]))
     same = np.allclose(explorer.values(point.losses), saved["values"], rtol=1e-6, atol=1e-12)
     if not same or task.judge(Trial(task, mask, site))[1]:

@@ -19,7 +19,7 @@ from tests.present import towns
 def assert_same_plan(read, plan):
     for field in dataclasses.fields(plan):
         got, wanted = getattr(read, field.name), getattr(plan, field.name)
-        if field.name == "problem":
+        if field.name in ("problem", "_gravity"):
             assert got is None
         elif isinstance(wanted, pd.DataFrame):
             assert type(got) is type(wanted)
@@ -29,6 +29,8 @@ def assert_same_plan(read, plan):
             assert got.to_dict() == pytest.approx(wanted.to_dict(), nan_ok=True, rel=0, abs=0)
         else:
             assert got == wanted, field.name
+    if "expected_cost" not in plan.allocation:
+        pd.testing.assert_frame_equal(read.flows, plan.flows)
 
 
 @pytest.mark.parametrize("kind", towns.KINDS)

@@ -67,8 +67,8 @@ def pack(plans: Mapping[str, Plan]) -> Packed:
         return seen[id(value)]
 
     def fields(plan: Plan) -> dict[str, Any]:
-        names = [field.name for field in dataclasses.fields(plan) if field.init]
-        return {n: encode(getattr(plan, n)) for n in names if n != "problem" and n[0] != "_"}
+        stored = (one for one in dataclasses.fields(plan) if one.metadata.get("stored", True))
+        return {one.name: encode(getattr(plan, one.name)) for one in stored}
 
     return Packed({label: fields(plan) for label, plan in plans.items()}, files)
 

@@ -18,6 +18,7 @@ _ALL = (
     "selected_sites",
     "allocated_blocks",
     "allocation_lines",
+    "flows",
     "service_areas",
     "closed_sites",
     "candidates",
@@ -41,6 +42,8 @@ def plan_layers(
         layers["allocated_blocks"] = blocks = _allocated_blocks(scene, open_ids, columns)
         if "allocation_lines" in names and scene.has_demand and scene.has_sites:
             layers["allocation_lines"] = _allocation_lines(scene, blocks)
+    if "flows" in names and scene.split:
+        layers["flows"] = _flows(scene, open_ids)
     if "service_areas" in names and scene.has_demand and scene.has_trips:
         served = layers["selected_sites"][["site_id", "role", "load"]].iloc[list(scene.areas)]
         layers["service_areas"] = _derived(scene, served, list(scene.areas.values()))
@@ -125,14 +128,33 @@ def _allocated_blocks(scene: Scene, open_ids: Any, columns: _Columns) -> pd.Data
     return _with_geometry(columns(ours, plan.demand, "allocated_blocks"), plan.demand)
 
 
-def _allocation_lines(scene: Scene, blocks: pd.DataFrame) -> gpd.GeoDataFrame:
+def _lines(scene: Scene, row: np.ndarray, site: np.ndarray) -> np.ndarray:
+    """From these demand rows to these open sites; None where either has no place."""
     site_xy = np.vstack([scene.site_xy, [np.nan, np.nan]])
-    ends = np.stack([scene.demand_xy, site_xy[scene.site_of]], axis=1)
+    ends = np.stack([scene.demand_xy[row], site_xy[site]], axis=1)
     drawn = np.isfinite(ends).all(axis=(1, 2))
     # GEOS calls a line of no length invalid, and a site often stands on its demand point.
     ends[(ends[:, 0] == ends[:, 1]).all(axis=1), 0, 0] += 1e-3
-    columns = blocks.loc[drawn, ["demand_id", "site_id", "cost"]]
-    return _derived(scene, columns, shapely.linestrings(ends[drawn]))
+    lines = np.full(len(ends), None)
+    lines[drawn] = shapely.linestrings(ends[drawn])
+    return lines
+
+
+def _allocation_lines(scene: Scene, blocks: pd.DataFrame) -> gpd.GeoDataFrame:
+    lines = _lines(scene, np.arange(len(blocks)), scene.site_of)
+    drawn = shapely.is_geometry(lines)
+    return _derived(scene, blocks.loc[drawn, ["demand_id", "site_id", "cost"]], lines[drawn])
+
+
+def _flows(scene: Scene, open_ids: Any) -> pd.DataFrame:
+    rows = scene.plan.allocation
+    row, site, share, cost = scene.trips.only(scene.trips.site >= 0)
+    ids = {"demand_id": id_column(rows.index)[row], "site_id": open_ids[site]}
+    weight = rows["weight"].to_numpy(float)[row] * share
+    frame = pd.DataFrame(ids | {"weight": weight, "cost": cost, "share": share})
+    if not (scene.has_demand and scene.has_sites and len(frame)):
+        return frame
+    return _derived(scene, frame, _lines(scene, row, site))
 
 
 def _candidates(scene: Scene, ids: Any, columns: _Columns) -> pd.DataFrame:

@@ -19,6 +19,7 @@ ORDER = {
     "closed_sites": True,
     "site_frequency": False,
     "candidates": False,
+    "flows": True,
     "allocation_lines": False,
     "background_roads": True,
     "allocated_blocks": True,

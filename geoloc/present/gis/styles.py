@@ -119,7 +119,7 @@ def _allocated_blocks(frame: pd.DataFrame, kind: str, keys: list[Key]) -> list[E
         "Line": s.line(black, 0.6),
         "Polygon": s.fill(black, black, 0.2, style="diagonal_x"),
     }
-    entries: list[Any] = [*_by_site(keys, symbol), ([], "No site within reach", unserved[kind])]
+    entries: list[Any] = [*_by_site(keys, symbol), ([], "Not served", unserved[kind])]
     return [s.categories("site_id", entries)]
 
 
@@ -128,6 +128,17 @@ def _allocation_lines(frame: pd.DataFrame, kind: str, keys: list[Key]) -> list[E
         return s.line(rgba(colour, 0.7) if new else rgba(colours.MUTED, 0.35), 0.15)
 
     return [s.categories("site_id", _by_site(keys, symbol))]
+
+
+def _flows(frame: pd.DataFrame, kind: str, keys: list[Key]) -> list[Element]:
+    """Only the split blocks show at first, since the others have the colour of their site."""
+    pen = rgba(colours.FLOW)
+    entries = [
+        ('"share" >= 0.5 AND "share" < 1', "Half of a block or more", s.line(pen, 0.6)),
+        ('"share" < 0.5', "Under half of a block", s.line(pen, 0.3)),
+        ('"share" >= 1', "A whole block", s.line(rgba(colours.MUTED, 0.35), 0.15)),
+    ]
+    return [s.rules(entries, off=[2])]
 
 
 def _service_areas(frame: pd.DataFrame, kind: str, keys: list[Key]) -> list[Element]:
@@ -192,6 +203,7 @@ _STYLES = {
     "closed_sites": _closed_sites,
     "allocated_blocks": _allocated_blocks,
     "allocation_lines": _allocation_lines,
+    "flows": _flows,
     "service_areas": _service_areas,
     "candidates": _candidates,
     "suitability_classes": _suitability_classes,

@@ -104,12 +104,14 @@ def categories(field: str, entries: Sequence[tuple[Sequence[Any], str, Element]]
     return node("renderer-v2", node("categories", *listed), symbols, **kind)
 
 
-def rules(entries: Sequence[tuple[str, str, Element]]) -> Element:
-    """A rule-based renderer from (filter, legend label, symbol)."""
-    listed = (
+def rules(entries: Sequence[tuple[str, str, Element]], *, off: Sequence[int] = ()) -> Element:
+    """A rule-based renderer from (filter, legend label, symbol). Those `off` start unticked."""
+    listed = [
         node("rule", filter=condition, label=label, symbol=number, key=f"rule{number}")
         for number, (condition, label, _) in enumerate(entries)
-    )
+    ]
+    for number in off:
+        listed[number].set("checkstate", "0")
     symbols = _numbered([entry[2] for entry in entries])
     return node("renderer-v2", node("rules", *listed, key="rules"), symbols, type="RuleRenderer")
 

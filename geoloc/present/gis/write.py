@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from geoloc.errors import InputError, warn
+from geoloc.model.plan import limits_on, standing_of
 from geoloc.present.context import Context
 from geoloc.present.gis.archive import Packed, pack
 from geoloc.present.gis.columns import table as make_table
@@ -25,7 +26,7 @@ if TYPE_CHECKING:
     from geoloc.model import Plan
 
 _MOST_ROWS = 1_000_000
-_PER_PLAN = ("selected_sites", "allocated_blocks", "service_areas")
+_PER_PLAN = ("selected_sites", "allocated_blocks", "flows", "service_areas")
 
 
 def write_gpkg(
@@ -134,9 +135,11 @@ def _comparison(plans: Mapping[Any, Plan], table: pd.DataFrame, notes: list[str]
     }
     given = {str(name).casefold() for name in table.columns}
     more: dict[str, list[str]] = {
-        "status": [plan.status for plan in plans.values()],
+        "status": [standing_of(plan) for plan in plans.values()],
         "selected": [", ".join(map(str, plan.selected)) for plan in plans.values()],
     }
+    if any(limits := [", ".join(limits_on(plan)) for plan in plans.values()]):
+        more["limits"] = limits
     frame = make_table(ours, table, "plans", notes)
     for name in sorted(more.keys() - given):
         frame[name] = frame["plan_no"].map(dict(enumerate(more[name]))).astype("string")

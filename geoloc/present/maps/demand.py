@@ -11,7 +11,7 @@ from geoloc.present import colours
 from geoloc.present.maps.canvas import Canvas
 from geoloc.present.maps.webmap import Entry, Switch
 from geoloc.present.scene import Scene
-from geoloc.present.wording import band_labels, bands, cost
+from geoloc.present.wording import band_labels, bands, cost, percent
 
 _MOST_POLYGONS, _MOST_CORNERS = 20_000, 200_000
 _MOST_DOTS = 120_000
@@ -46,6 +46,9 @@ def draw_demand(canvas: Canvas, scene: Scene) -> tuple[list[Switch], str]:
     if "cost_before" in data:
         tips["Today"] = "@cost_before{custom}"
     tips["Demand"] = "@weight{custom}"
+    splits = [] if cell else _splits(scene, rows, data)
+    if splits:
+        tips["Split"] = "@split{custom}"
     ids = [] if cell else [str(one) for one in plan.allocation.index[rows]]
     if ids and sum(len(ascii(one)) + 2 for one in ids) <= _MOST_ID_BYTES:
         data["id"], tips = ids, {"Block": "@id"} | tips
@@ -70,8 +73,22 @@ def draw_demand(canvas: Canvas, scene: Scene) -> tuple[list[Switch], str]:
             cross = {"marker": "x", "size": 7, "line_color": "white", "tags": ["demand"]}
             figure.scatter(data["x"][lost], data["y"][lost], **cross)
     units = {"cost": plan.unit, "cost_before": plan.unit, "weight": ""}
-    canvas.hover([drawn], tips, "below", site=scene.labels, **units)
+    lookups = {"site": scene.labels} | ({"split": splits} if splits else {})
+    canvas.hover([drawn], tips, "below", **lookups, **units)
     return themes, note
+
+
+def _splits(scene: Scene, rows: np.ndarray, data: dict[str, Any]) -> list[str]:
+    """Texts that say how rows are split. The data gets a column of positions among them."""
+    parts: dict[int, list[str]] = {}
+    for row, site, share, _ in zip(*scene.shared_trips, strict=True):
+        parts.setdefault(row, []).append(f"{percent(share)} to {scene.labels[site]}")
+    if not parts:
+        return []
+    codes = np.zeros(len(scene.site_of), np.int32)
+    codes[list(parts)] = np.arange(1, len(parts) + 1)
+    data["split"] = codes[rows]
+    return ["no", *map(", ".join, parts.values())]
 
 
 def _polygons(canvas: Canvas, shapes: np.ndarray) -> np.ndarray | None:
@@ -109,7 +126,7 @@ def _themes(
     def theme(key: str, label: str, codes: np.ndarray, shades: list[str], legend: Any) -> Switch:
         data[f"by_{key}"] = np.where(codes < 0, 0, codes + len(palette)).astype(np.uint8)
         palette.extend(shades)
-        lost = [Entry("No site within reach", colours.UNSERVED)] * bool((codes < 0).any())
+        lost = [Entry(scene.unserved_label(), colours.UNSERVED)] * bool((codes < 0).any())
         return Switch(key, label, [*legend, *lost], column=f"by_{key}")
 
     def banded(key: str, label: str, values: np.ndarray) -> Switch:

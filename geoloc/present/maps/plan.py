@@ -38,6 +38,8 @@ def plan_map(plan: Plan | Scene, *, surface: Any = None, roads: Any = None) -> W
         if outline is not None:
             canvas.figure.renderers.append(outline)
             layers.append(Switch("areas", "Service areas", [Entry("", colours.INK, "line")]))
+        if len(scene.shared_lines):
+            layers.append(_draw_flows(canvas, scene.shared_lines))
     if has_geometry(roads):
         drawn = canvas.roads(roads, scene.shapes(roads))
         layers += [drawn] * drawn.on
@@ -70,6 +72,12 @@ def _draw_areas(canvas: Canvas, scene: Scene, shapes: np.ndarray) -> Any:
         **areas, **edge, fill_color=None, line_join="round", tags=["areas"]
     )
     return canvas.figure.renderers.pop()
+
+
+def _draw_flows(canvas: Canvas, ends: np.ndarray) -> Switch:
+    xy = np.concatenate([ends, np.full((len(ends), 1, 2), np.nan)], axis=1).reshape(-1, 2)
+    canvas.figure.line(**canvas.place(xy), line_color=colours.FLOW, line_width=1.2, tags=["flows"])
+    return Switch("flows", "Parts of split blocks", [Entry("", colours.FLOW, "line")])
 
 
 def _draw_sites(canvas: Canvas, scene: Scene) -> list[Switch]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
+from geoloc.model.plan import verdict_of
 from geoloc.present import colours
 from geoloc.present.maps import WebMap, plan_map, surface_map
 from geoloc.present.pages import render
@@ -40,7 +41,7 @@ def plan_html(plan: Plan) -> str:
     more = f"These are {_MOST_SITES} of the {len(rows):,}; .sites has all."
     return render(
         "display.html",
-        title=f"Plan: {plan.objective} = {plan.value:,.10g}, {plan.status}",
+        title=f"Plan: {plan.objective} = {plan.value:,.10g}, {verdict_of(plan)}",
         sentences=answer.sentences(),
         tables=[(["New site", "Load", "Average trip", "Longest trip"], rows[:_MOST_SITES], [])],
         notes=[*[more] * (len(rows) > _MOST_SITES), *plan.warnings],

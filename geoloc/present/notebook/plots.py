@@ -12,7 +12,7 @@ from geoloc.errors import InputError, suggest
 from geoloc.present import colours
 from geoloc.present.notebook.sheet import Sheet
 from geoloc.present.scene import Scene, has_geometry, roads_of, scores_in
-from geoloc.present.wording import band_labels, cost, count, heading, number
+from geoloc.present.wording import band_labels, cost, count, heading, number, percent
 
 if TYPE_CHECKING:
     from geoloc.model import Plan
@@ -53,6 +53,8 @@ def plot_plan(
     if len(areas):
         widths = np.where(scene.new[owners], 0.6, 0.15)
         sheet.polygons(areas, facecolors="none", edgecolors=colours.INK, linewidths=widths)
+    if served and show == "site" and len(scene.shared_lines):
+        sheet.lines(scene.shared_lines, colours.FLOW, "Part of a split block")
     if scene.has_sites:
         if not served:
             _draw_candidates(sheet, scene.xy(scene.candidates))
@@ -89,8 +91,12 @@ def plot_surface(
 
 def _title(plan: Plan, show: str) -> str:
     if show == "cost_before" and plan.baseline is not None:
-        return f"Today: average trip {cost(plan.baseline['mean'], plan.unit)}"
+        lost = plan.baseline["unserved_weight"] / plan.baseline["total_weight"]
+        left_out = f", with {percent(lost)} unserved" * bool(lost)
+        return f"Today: average trip {cost(plan.baseline['mean'], plan.unit)}{left_out}"
     sites = count(len(plan.selected), "new site")
+    if plan.closed and not plan.selected:
+        sites = f"{count(len(plan.closed), 'site')} closed"
     if len(plan.metrics):
         return f"{sites}: average trip {cost(plan.metrics['mean'], plan.unit)}"
     return f"{sites}: {heading(plan.objective).lower()} {number(plan.value)}"
@@ -131,7 +137,7 @@ def _draw_demand(sheet: Sheet, scene: Scene, shades: np.ndarray, opacity: float)
         sheet.points(xy[dots], c=rgba[dots], s=size, **edge)
     if lost.any():
         sheet.points(xy[lost], color=colours.UNSERVED, marker="x", s=16, linewidths=1)
-        sheet.key("No site within reach", colours.UNSERVED, "x", markersize=5)
+        sheet.key(scene.unserved_label(), colours.UNSERVED, "x", markersize=5)
 
 
 def _draw_candidates(sheet: Sheet, xy: np.ndarray) -> None:

@@ -77,6 +77,12 @@ class Sheet:
     def points(self, xy: np.ndarray, **style: Any) -> None:
         self.ax.scatter(*xy.T, zorder=_LEVEL, **style)
 
+    def lines(self, ends: np.ndarray, colour: str, label: str) -> None:
+        """Straight lines between pairs of points, and their line in the legend."""
+        lines = LineCollection(list(ends), colors=colour, linewidths=0.7, zorder=_LEVEL)
+        self.ax.add_collection(lines, autolim=False)
+        self._keys.append(Line2D([], [], color=colour, linewidth=0.7, label=label))
+
     def names(self, xy: np.ndarray, names: Sequence[str]) -> None:
         style = {"fontsize": 8.5, "fontweight": "bold", "color": colours.INK, "path_effects": HALO}
         place = {"xytext": (0, 9), "textcoords": "offset points", "ha": "center"}

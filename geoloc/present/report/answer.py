@@ -2,12 +2,14 @@
 
 import math
 import re
+from typing import Any
 
 import numpy as np
 
+from geoloc.model.plan import has_unproven_ideals
 from geoloc.present.report.places import Places
-from geoloc.present.scene import Scene
-from geoloc.present.wording import cost, count, listed, number, percent
+from geoloc.present.scene import Scene, site_labels
+from geoloc.present.wording import cost, count, heading, listed, number, percent
 
 _PEOPLE = re.compile(r"pop([^a-z]|ul|$)|people|persons?|residents?|inhabitants?", re.IGNORECASE)
 _MOST_NAMED = 8
@@ -34,9 +36,9 @@ class Answer:
 
     def __init__(self, scene: Scene, places: Places) -> None:
         self._scene, self._places, self._plan = scene, places, scene.plan
-        rows = self._plan.allocation
-        self._weight, self._after = (rows[name].to_numpy(float) for name in ("weight", "cost"))
-        self._before = rows["cost_before"].to_numpy(float) if "cost_before" in rows else None
+        rows, (self._row, share, before, self._after) = self._plan.allocation, scene.changes
+        self._weight = rows["weight"].to_numpy(float)[self._row] * share
+        self._before = before if "cost_before" in rows else None
         self._served = np.isfinite(self._after) & (self._weight > 0)
         self.travels = bool(self._served.any())
         self.counts_people = bool(_PEOPLE.match(str(self._plan.details.get("weight"))))
@@ -45,6 +47,7 @@ class Answer:
     def sentences(self) -> dict[str, str]:
         found = {"Where": self._where()}
         if self.travels:
+            found |= {"Today": today} if (today := self._today()) else {}
             found["What changes" if self._before is not None else "Travel"] = self._change()
             found["Still badly served"] = self._left_out()
         return found | {"How good it is": self._quality()}
@@ -52,18 +55,28 @@ class Answer:
     def figures(self) -> list[tuple[str, str, str]]:
         """Each headline figure, its meaning, and what to compare it with."""
         plan = self._plan
-        new = len(plan.selected)
+        new, closed = len(plan.selected), len(plan.closed)
         shown = [(f"{new:,}", f"new site{'s' * (new != 1)}", "")]
+        if closing := closed and not new:
+            shown = [(f"{closed:,}", "site closes" if closed == 1 else "sites close", "")]
         if not self.travels:
             return [*shown, (number(plan.value), plan.objective.replace("_", " "), "")]
+        same = self._scene.same_people
         for key, meaning in (("mean", "average trip"), ("max", "longest trip")):
             today = ""
-            if plan.baseline is not None and math.isfinite(plan.baseline[key]):
+            if same is not None and math.isfinite(same.loc[key, "before"]):
+                old, now = (self._cost(same.loc[key, state]) for state in ("before", "after"))
+                today = f"for the same {self.noun}: {old} today, {now} with the plan"
+            elif same is None and plan.baseline is not None and math.isfinite(plan.baseline[key]):
                 today = f"{self._cost(plan.baseline[key])} today"
             shown.append((self._cost(plan.metrics[key]), meaning, today))
         if self._before is not None:
-            gain = self._share(self._after < self._before)
-            shown.insert(2, (percent(gain), f"of {self.noun} closer to a site", ""))
+            rows, change = self._after < self._before, "closer to a site"
+            if closing:
+                rows, change = self._after > self._before, "further from a site"
+            elif self._scene.today.get("no_room"):
+                rows, change = self._served & np.isinf(self._before), "newly served"
+            shown.insert(2, (percent(self._share(rows)), f"of {self.noun} {change}", ""))
         return shown
 
     def _cost(self, value: float) -> str:
@@ -73,15 +86,20 @@ class Answer:
         return float(self._weight[rows].sum() / self._weight.sum())
 
     def _who(self, rows: np.ndarray) -> str:
+        return self._many(self._weight[rows].sum())
+
+    def _many(self, weight: float) -> str:
+        share = percent(weight / self._weight.sum())
         if self.counts_people:
-            many = self._weight[rows].sum()
-            people = "1 person" if round(many) == 1 else f"{many:,.0f} people"
-            return f"{people} ({percent(self._share(rows))})"
-        return f"{percent(self._share(rows))} of the demand"
+            return f"{'1 person' if round(weight) == 1 else f'{weight:,.0f} people'} ({share})"
+        return f"{share} of the demand"
 
     def _where(self) -> str:
         scene, plan = self._scene, self._plan
         new, existing = np.flatnonzero(scene.new), int((~scene.new).sum())
+        if plan.closed and not len(new):
+            stay = "One stays" if existing == 1 else f"{existing:,} stay"
+            return f"{self._closing()} {stay} open, and none is added."
         text = f"Open {count(len(new), 'new site')}" if len(new) else "Open no new site"
         if existing:
             text += f", beside the {existing:,} that exist" if existing > 1 else ", beside the one"
@@ -93,8 +111,29 @@ class Answer:
             text += f": {listed(near)}"
         elif len(new):
             text += ". They are listed below"
-        closing = f" Close {count(len(plan.closed), 'existing site')}." * bool(plan.closed)
-        return f"{text}.{closing}"
+        return f"{text}. {self._closing()}" if plan.closed else f"{text}."
+
+    def _closing(self) -> str:
+        names = site_labels(self._plan.candidates.iloc[self._scene.closed_rows])
+        text = f"Close {count(len(names), 'existing site')}"
+        return f"{text}: {listed(names)}." if len(names) <= _MOST_NAMED else f"{text}."
+
+    def _today(self) -> str:
+        """What the capacities mean for today's figures."""
+        today = self._scene.today
+        if no_room := today.get("no_room"):
+            return (
+                f"The existing sites have no room for {self._many(no_room)}. Today's figures are "
+                "for the best use of the places that there are."
+            )
+        if full := len(today.get("overloaded", ())):
+            return (
+                f"{count(full, 'existing site')} {'is' if full == 1 else 'are'} over capacity, by "
+                f"{number(today['overload'])} in all. Today's figures take no account of that."
+            )
+        if "no_room" in today:
+            return "Today's figures are for the best use of the existing sites' capacities."
+        return ""
 
     def _change(self) -> str:
         metrics, before, after = self._plan.metrics, self._before, self._after
@@ -110,7 +149,7 @@ class Answer:
                 f"{self._cost(metrics['median'])} or less.{reach}"
             )
         both = self._served & np.isfinite(before)
-        newly = self._served & ~both
+        newly, lost = self._served & ~both, ~self._served & np.isfinite(before) & (self._weight > 0)
         parts = []
         if both.any():
             old, new = (np.average(c[both], weights=self._weight[both]) for c in (before, after))
@@ -119,7 +158,8 @@ class Answer:
                 way, word = ("falls", "shorter") if new < old else ("rises", "longer")
                 text = f"{way} from {self._cost(old)} to {self._cost(new)}"
                 text += f", which is {percent(abs(new - old) / old)} {word}" if old else ""
-            among = " of those who can reach a site today" * bool(newly.any())
+            among = " of those who are served today" * bool(newly.any())
+            among = " of those served both today and with the plan" if lost.any() else among
             parts.append(f"The average trip{among} {text}.")
         for rows, word in (
             (both & (after < before), "shorter"),
@@ -128,13 +168,17 @@ class Answer:
             if rows.any():
                 by = np.average(abs(before[rows] - after[rows]), weights=self._weight[rows])
                 parts.append(f"It is {word} for {self._who(rows)}, by {self._cost(by)} on average.")
-        if newly.any():
+        if newly.any() and self._scene.today.get("no_room"):
+            parts.insert(0, f"There is a place for {self._who(newly)} with none today.")
+        elif newly.any():
             parts.append(f"A site comes within reach for the first time for {self._who(newly)}.")
+        if lost.any():
+            parts.append(f"The plan no longer serves {self._who(lost)}.")
         return " ".join(parts) + reach
 
     def _left_out(self) -> str:
         metrics = self._plan.metrics
-        worst = int(np.argmax(np.where(self._served, self._after, -np.inf)))
+        worst = int(self._row[np.argmax(np.where(self._served, self._after, -np.inf))])
         [street] = self._places.streets(self._scene.demand_xy[[worst]])
         origin = f"near {street}" if street else f"block {self._plan.allocation.index[worst]}"
         origin += "" if street else self._places.bearing(worst)
@@ -145,29 +189,76 @@ class Answer:
             text = f"The trip is still over {limit} for {self._who(far)}. {text}"
         lost = ~np.isfinite(self._after) & (self._weight > 0)
         if lost.any():
-            text += f" These figures leave out {self._who(lost)} with no route to any site."
+            rationed = self._plan.details.get("rationed")
+            lack = "no place within reach" if rationed else "no route to any site"
+            text += f" These figures leave out {self._who(lost)} with {lack}."
         return text
 
     def _quality(self) -> str:
         plan = self._plan
-        aim = AIMS.get(plan.objective)
-        aim = aim or f"the {'lowest' if plan.sense == 'min' else 'highest'} {plan.objective}"
         rules = [x for x in plan.description.split("; ")[2:] if not x.endswith(" allocation")]
-        if any(rule.startswith("Bound(") for rule in rules):
-            aim += ", within limits on other goals"
-        text = f"The aim is {aim}."
         among = f"the {count(len(self._scene.candidates), 'candidate site')}"
+        if plan.details.get("must_close") and not plan.selected:
+            among = f"the ways to close {count(len(plan.closed), 'site')}"
+            rules = [rule for rule in rules if not rule.startswith("Relocate(")]
+        if (front := plan.details.get("non_dominated")) is not None:
+            return f"{self._aim(False)} {self._trade_off(front, among)}"
+        text = self._aim(any(rule.startswith("Bound(") for rule in rules))
         among += " under the study's rules" * bool(rules)
-        if plan.gap is None or not math.isfinite(plan.gap):
+        if (margin := self._margin()) is None:
             return f"{text} It is not proven how close this plan is to the best possible."
-        if plan.status == "optimal" and plan.gap < 1e-9:
-            return f"{text} This plan is proven the best possible among {among}."
-        # Rounded up, since "at most" is a promise.
-        step = 10.0 ** (math.floor(math.log10(max(100 * plan.gap, 0.01))) - 1)
-        gap = f"{max(math.ceil(100 * plan.gap / step - 1e-9) * step, 0.01):.4g}%"
         if plan.status == "optimal":
-            return f"{text} This plan is proven the best possible among {among}, to within {gap}."
-        return (
-            f"{text} This plan is not proven the best, but no choice among {among} can beat it by "
-            f"more than {gap}."
-        )
+            within = f", to within {margin}" * bool(margin)
+            return f"{text} This plan is proven the best possible among {among}{within}."
+        beat = f"no choice among {among} can beat it" + f" by more than {margin}" * bool(margin)
+        if has_unproven_ideals(plan):
+            return (
+                f"{text} This plan is not proven the best, since each goal is measured against the "
+                f"best value found for it alone, and not all of those are proven. By that measure, "
+                f"{beat}."
+            )
+        if not margin:
+            return f"{text} Its measure rests on values that are not proven, but by it {beat}."
+        return f"{text} This plan is not proven the best, but {beat}."
+
+    def _aim(self, bounded: bool) -> str:
+        plan, details = self._plan, self._plan.details
+        extreme = "lowest" if plan.sense == "min" else "highest"
+        name = "total of the study's own score for each trip"
+        name = name if plan.objective == "trip_sum" else plan.objective
+        aim = AIMS.get(plan.objective, f"the {extreme} {name}")
+        text = f"The aim is {aim}{', within limits on other goals' * bounded}."
+        if many := details.get("must_close"):
+            text += f" Exactly {count(many, 'existing site')} must close."
+        if "min_load" in details:
+            least = details["min_load"]
+            load = "its own least load" if least is None else f"a load of {number(least)} or more"
+            text += f" Each new site must have {load}."
+        return text
+
+    def _trade_off(self, front: dict[str, Any], among: str) -> str:
+        limits = [
+            f"{heading(label).lower()} at {'most' if limit['sense'] == 'min' else 'least'} "
+            + number(limit["value"])
+            for label, limit in front["limits"].items()
+        ]
+        if front["proven"]:
+            text = f"This plan is non-dominated: no choice among {among}"
+        else:
+            text = "This plan is not proven non-dominated, but none of the plans found"
+        text += " is better on one goal without being worse on another."
+        if limits:
+            text += f" Its limits on the other goals are {listed(limits)}."
+        if margin := self._margin():
+            text += f" Within them, no choice can beat it on its aim by more than {margin}."
+        return text
+
+    def _margin(self) -> str | None:
+        """The gap, rounded up since "at most" is a promise. Empty for none; None if unknown."""
+        gap = self._plan.gap
+        if gap is None or not gap < 1:  # a bound of 0 gives 100%, which says nothing
+            return None
+        if gap < 1e-9:
+            return ""
+        step = 10.0 ** (math.floor(math.log10(max(100 * gap, 0.01))) - 1)
+        return f"{max(math.ceil(100 * gap / step - 1e-9) * step, 0.01):.4g}%"

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import geoloc
+from geoloc.model.plan import verdict_of
 from geoloc.present.context import Context
 from geoloc.present.maps import plan_map
 from geoloc.present.pages import render
@@ -48,7 +49,7 @@ def report_html(scene: Scene, context: Context) -> str:
     answer = Answer(scene, places)
     body = [sections.sites_section(scene, places, answer.noun, answer.travels)]
     if answer.travels:
-        body = [sections.travel_section(scene, answer.noun), *body, sections.equity_section(plan)]
+        body = [sections.travel_section(scene, answer.noun), *body, sections.equity_section(scene)]
     if context.surface is not None or context.weights is not None:
         body.append(sections.criteria_section(scene, context))
     body += compromise_sections(plan)
@@ -61,10 +62,12 @@ def report_html(scene: Scene, context: Context) -> str:
     drawn = (
         plan_map(scene, surface=context.surface, roads=context.roads) if scene.drawable else None
     )
+    closing = plan.closed and not plan.selected
     checksums = [str(checksum)[:12] for checksum in context.inputs.values()]
     return render(
         "report.html",
-        title=context.name or "Where the new sites should go",
+        title=context.name
+        or ("Which sites should close" if closing else "Where the new sites should go"),
         answer=answer.sentences(),
         figures=answer.figures(),
         straight=straight and answer.travels,
@@ -95,7 +98,7 @@ def _method(scene: Scene) -> Table:
         "Model": plan.description,
         "Value": f"{plan.value:,.10g}",
         "Proven bound": "none" if plan.bound is None else f"{plan.bound:,.10g}",
-        "Status": plan.status,
+        "Status": verdict_of(plan),
         "Solved by": f"{plan.method}, in {number(round(plan.seconds, 2))} s",
         "Candidates": count(len(scene.candidates), "site"),
     }

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -23,9 +23,6 @@ from geoloc.present.wording import (
     percent,
     signed,
 )
-
-if TYPE_CHECKING:
-    from geoloc.model import Plan
 
 _TRAVEL = {
     "mean": "Average trip",
@@ -94,15 +91,22 @@ def sites_section(scene: Scene, places: Places, noun: str, travels: bool) -> Sec
         )
     if "expected_cost" in plan.allocation:
         text += " Each block shares its visits among the sites; the map shows its nearest."
+    if split := len(np.unique(scene.shared_trips.row)):
+        text += (
+            f" {count(split, 'block')} {'is' if split == 1 else 'are'} split, and each part counts "
+            "where it goes. The map colours a block by its main site, with a line for each part."
+        )
     return Section("sites", "Sites and their loads", text, parts)
 
 
 def travel_section(scene: Scene, noun: str) -> Section:
     plan, edges = scene.plan, scene.trip_bands
-    weight = plan.allocation["weight"].to_numpy(float)
+    row, part, before, after = scene.changes
+    weight = plan.allocation["weight"].to_numpy(float)[row] * part
     states = {"cost_before": colours.BEFORE, "cost": colours.AFTER}
-    trips = {name: plan.allocation[name].to_numpy(float) for name in plan.allocation.filter(states)}
-    labels, shares = [*band_labels(edges, plan.unit), "No site within reach"], {}
+    trips = {"cost_before": before} if "cost_before" in plan.allocation else {}
+    trips["cost"] = after
+    labels, shares = [*band_labels(edges, plan.unit), scene.unserved_label()], {}
     for name, values in trips.items():
         band = np.searchsorted(edges, values.clip(0), "right") - np.isfinite(values)
         shares[name] = np.bincount(band, weight, len(labels)) / weight.sum()
@@ -119,35 +123,51 @@ def travel_section(scene: Scene, noun: str) -> Section:
     key = "Today is above, in grey. The plan is below, in blue." * compared
     spread = Table(columns, remark=key, look="spread")
     name = "Travel before and after" if compared else "Travel"
-    return Section("travel", name, parts=[spread, _measures(plan, _TRAVEL)], paired=True)
+    return Section("travel", name, parts=[spread, _measures(scene, _TRAVEL)], paired=True)
 
 
-def equity_section(plan: Plan) -> Section:
+def _compared(scene: Scene) -> pd.DataFrame | None:
+    """Before and after, for the same people."""
+    if scene.same_people is not None or scene.plan.baseline is None:
+        return scene.same_people
+    return scene.plan.before_after()
+
+
+def equity_section(scene: Scene) -> Section:
     text = "These measure how unequal the trips are. Lower is fairer."
-    if plan.baseline is not None and math.isfinite(plan.baseline["gini"]):
-        change = round(plan.metrics["gini"] - plan.baseline["gini"], 3)
+    table = _compared(scene)
+    if table is not None and math.isfinite(change := round(table.loc["gini", "change"], 3)):
         verdict = (
             "more equal than" if change < 0 else "less equal than" if change else "as equal as"
         )
-        text += f" By the Gini index, trips under the plan are {verdict} today's."
-    more = _measures(plan, _MORE_EQUITY, "Six more measures", folded=True)
-    return Section("equity", "Equity", text, [_measures(plan, _EQUITY), more])
+        text += f" By the Gini index, trips under the plan are {verdict} today's"
+        text += "." if scene.same_people is None else ", for those who are served in both."
+    more = _measures(scene, _MORE_EQUITY, "Six more measures", folded=True)
+    return Section("equity", "Equity", text, [_measures(scene, _EQUITY), more])
 
 
-def _measures(plan: Plan, names: dict[str, str], title: str = "", *, folded: bool = False) -> Table:
+def _measures(
+    scene: Scene, names: dict[str, str], title: str = "", *, folded: bool = False
+) -> Table:
     def texts(figures: Any) -> list[str]:
         return [cost(figures[key], "" if key in _UNITLESS else plan.unit) for key in names]
 
     def change(old: float, new: float) -> str:
         return signed(new / old - 1) if old and math.isfinite(old) else MISSING
 
-    columns = [Column("Measure", list(names.values()))]
-    columns.append(Column("With the plan", texts(plan.metrics), "number"))
-    if plan.baseline is not None:
-        columns.insert(1, Column("Today", texts(plan.baseline), "number"))
-        changes = [change(plan.baseline[key], plan.metrics[key]) for key in names]
-        columns.append(Column("Change", changes, "number"))
-    return Table(columns, title, folded=folded)
+    plan, columns, remark = scene.plan, [Column("Measure", list(names.values()))], ""
+    if (table := _compared(scene)) is None:
+        columns.append(Column("With the plan", texts(plan.metrics), "number"))
+    else:
+        before, after = table["before"], table["after"]
+        columns.append(Column("Today", texts(before), "number"))
+        columns.append(Column("With the plan", texts(after), "number"))
+        columns.append(Column("Change", [change(before[k], after[k]) for k in names], "number"))
+    if (same := scene.same_people) is not None:
+        columns.append(Column("All whom the plan serves", texts(plan.metrics), "number spare"))
+        share = percent(same.loc["total_weight", "after"] / plan.metrics["total_weight"])
+        remark = f"The comparison is for the {share} who are served both today and with the plan."
+    return Table(columns, title, remark, folded=folded)
 
 
 def criteria_section(scene: Scene, context: Context) -> Section:

@@ -1,7 +1,7 @@
 // A value in a tooltip: looked up in a list, or a number with its unit.
 function geoloc_text(value, lookup) {
   if (Array.isArray(lookup)) return lookup[value] ?? "none";
-  if (!Number.isFinite(value)) return Number.isNaN(value) ? "none" : "no route";
+  if (!Number.isFinite(value)) return Number.isNaN(value) ? "none" : "not served";
   if (lookup === "m" && value >= 1000) return `${geoloc_text(value / 1000, "")} km`;
   const digits = value >= 100 || lookup === "m" ? {maximumFractionDigits: 0} : {maximumSignificantDigits: 3};
   return `${value.toLocaleString("en", digits)} ${lookup}`.trim();
