@@ -338,6 +338,15 @@ def changes_of(plan: Plan) -> Changes:
     return Changes(np.ceil(cuts).astype(int) - 1, share, before, after)
 
 
+def serves_others(plan: Plan) -> bool:
+    """Whether the plan serves anyone who is not served today, or the other way round."""
+    if plan.baseline is None:
+        return False
+    row, _, before, after = changes_of(plan)
+    counts = plan.allocation["weight"].to_numpy(float)[row] > 0
+    return bool((np.isinf(before) != np.isinf(after))[counts].any())
+
+
 def standing_of(plan: Plan) -> str:
     """The status to show. A plan from a front is the best only under limits, so never "optimal"."""
     if (found := plan.details.get("non_dominated")) is None:

@@ -13,7 +13,7 @@ import shapely
 from geoloc.errors import InputError
 from geoloc.io import local_crs, points_of
 from geoloc.model.accounts import Trips
-from geoloc.model.plan import Changes, changes_of, is_split, trips_of
+from geoloc.model.plan import Changes, changes_of, is_split, serves_others, trips_of
 from geoloc.present.areas import service_areas
 from geoloc.present.colours import UNSERVED, site_colours
 from geoloc.present.wording import bands
@@ -225,16 +225,11 @@ class Scene:
     @cached_property
     def same_people(self) -> pd.DataFrame | None:
         """Travel before and after for those served in both, if the plan changes who is served."""
-        row, _, before, after = self.changes
-        counts = self.plan.allocation["weight"].to_numpy(float)[row] > 0
-        if self.plan.baseline is None or (np.isinf(before) == np.isinf(after))[counts].all():
-            return None
-        return self.plan.before_after(same_people=True)
+        return self.plan.before_after(same_people=True) if serves_others(self.plan) else None
 
     def unserved_label(self) -> str:
         """What to call demand that has no site. With capacities, one nearby may be full."""
-        rationed = self.plan.details.get("rationed")
-        return "No place within reach" if rationed else "No site within reach"
+        return "Without a place" if self.plan.details.get("rationed") else "No site within reach"
 
     @cached_property
     def labels(self) -> list[str]:

@@ -73,7 +73,7 @@ def today_of(task: Task, plan: Trial | None = None) -> Today | None:
     weight = task.problem.weight.to_numpy()
     ours, theirs = (weight[x.row] @ (x.share * (x.site < 0)) for x in (today.trips, trips))
     no_room = today.no_room + theirs - ours
-    no_room *= no_room > _DUST * weight.sum()
+    no_room = float(no_room) if no_room > _DUST * weight.sum() else 0.0
     return Today(trips, no_room, min(no_room, today.no_room_if_split))
 
 
@@ -125,7 +125,7 @@ def _allocate(
         rates, costs = paid / weight[:, None], np.where(np.isfinite(paid), costs, np.inf)
     wanted = np.isfinite(costs).any(axis=1)
     share = relaxed = _shares(np.where(wanted, costs.argmin(axis=1), len(sites)), len(sites) + 1)
-    if (amount @ share > room).any():
+    if (amount @ share > room * (1 + _DUST)).any():
         model = _Assignment(costs, amount, room, weight * (not optional))
         if optional:
             model = model._replace(cost=_gains(rates, costs) * weight[:, None])

@@ -10,7 +10,7 @@ from typing import Any, TextIO
 import pandas as pd
 
 from geoloc.model import Plan
-from geoloc.model.plan import has_unproven_ideals, trips_of, verdict_of
+from geoloc.model.plan import has_unproven_ideals, serves_others, trips_of, verdict_of
 from geoloc.study.run import StudyResult
 
 _MOST_ROWS = 20
@@ -89,9 +89,8 @@ def show_plan(plan: Plan) -> None:
 def _show_travel(plan: Plan, title: str) -> None:
     states = {"before": plan.baseline, "after": plan.metrics}
     travel = pd.DataFrame({name: one for name, one in states.items() if one is not None})
-    unserved = travel.loc["unserved_weight"]
-    show_table(_travel_rows(travel, bool(unserved.any())).rename_axis(title))
-    if figure(unserved.iloc[0]) != figure(unserved.iloc[-1]):
+    show_table(_travel_rows(travel, travel.loc["unserved_weight"].any()).rename_axis(title))
+    if serves_others(plan):
         same = plan.before_after(same_people=True)[["before", "after"]]
         show_table(_travel_rows(same, False).rename_axis("those served in both"))
     today, trips = plan.details.get("today", {}), trips_of(plan)

@@ -115,6 +115,17 @@ def test_hostile_names_stay_text_and_a_phone_needs_no_sideways_scrolling(opened)
         assert page.evaluate("document.documentElement.scrollWidth") <= 375
 
 
+def test_a_split_block_names_its_sites(opened):
+    plan = towns.split_plan(name=towns.HOSTILE[3])
+    block = plan.flows["demand"][plan.flows["demand"].duplicated()].iloc[0]
+    with opened(report_html(Scene(plan), Context())) as page:
+        shown = tooltips(page, "demand", plan.allocation.index.get_loc(block), block)
+        assert shown[-1].count(f"% to {towns.HOSTILE[3]}") > 1
+        assert page.evaluate("window.ran") is None and not page.locator("img").count()
+        page.get_by_label("Parts of split blocks").uncheck()
+        assert not page.evaluate(VISIBLE, "flows")
+
+
 @pytest.mark.parametrize("kind", ["polygons", "no costs", "unreachable, integer ids"])
 def test_other_plans_draw_without_errors(opened, kind):
     with opened(report_html(Scene(towns.KINDS[kind]()), Context())) as page:

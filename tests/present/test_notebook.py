@@ -58,7 +58,7 @@ def colours_at(ax, xy):
 def test_every_kind_of_plan_shows_itself(kind):
     plan = towns.KINDS[kind]()
     assert f"{plan.value:,.10g}" in plan._repr_html_()
-    if kind == "no geometry":
+    if kind.endswith("no geometry"):
         for draw in (plan.plot, plan.explore):
             with pytest.raises(gl.InputError, match="no geometry to draw"):
                 draw()

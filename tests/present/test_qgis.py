@@ -96,6 +96,15 @@ def test_hostile_names_are_labelled_as_they_are(qgis, column, tmp_path):
     assert sites["legend"] == [*(f"New: {x}" for x in towns.HOSTILE[3::-1]), "Existing site"]
 
 
+def test_the_parts_of_split_blocks_are_drawn(qgis, tmp_path):
+    plan = towns.split_plan()
+    plan.to_gpkg(tmp_path / "plan.gpkg")
+    assert all(one["valid"] for one in qgis("open_project", path=tmp_path / "plan.gpkg")["layers"])
+    drawn = qgis("open_layer", path=tmp_path / "plan.gpkg", name="flows")["colours"]
+    split = plan.flows["demand"].duplicated(keep=False)
+    assert split.any() and [colour is not None for colour in drawn] == split.tolist()
+
+
 def test_each_plan_of_a_sweep_has_its_group(qgis, tmp_path):
     town = towns.town()
     plans = {name: towns.plan_for(*town, new=p) for p, name in enumerate(towns.HOSTILE[:3], 1)}

@@ -119,6 +119,19 @@ def _relocation():
     return plan_for(*town(), new=1, rules=[Relocate(1)], closed=["S0"])
 
 
+def split_plan(room=1500, existing=2, **names):
+    """The existing sites have too little room, and the plan's sites share some blocks."""
+    demand, sites, costs = town()
+    rules = [gl.Capacity(room)]
+    sites = sites.assign(**names)
+    return plan_for(demand, sites, costs, existing=existing, rules=rules, allocation="split")
+
+
+def _served_in_part():
+    problem = gl.Problem([[1, 2], [2, 9], [9, 9]], weight=[7, 7, 1], existing=[0])
+    return gl.evaluate(problem, [1], gl.Coverage(3), rules=[gl.Capacity(5)], allocation="split")
+
+
 def _odd_ids():
     demand, sites, costs = town(sites=6)
     rows = pd.MultiIndex.from_product([range(12), [*"abcdefghij"]], names=["zone", "part"])
@@ -150,6 +163,10 @@ KINDS = {
     "odd ids": _odd_ids,
     "gravity": lambda: plan_for(*town(), allocation=gl.Gravity()),
     "relocation": _relocation,
+    "split": split_plan,
+    "split, nothing exists": lambda: split_plan(2000, existing=0),
+    "split, with room for all": lambda: split_plan(9000),
+    "served in part, no geometry": _served_in_part,
     "nothing exists": lambda: plan_for(*town(), existing=0),
     "nothing new": lambda: plan_for(*town(sites=2), new=0),
     "one row": lambda: plan_for(*town(rows=1)),

@@ -122,9 +122,10 @@ class Answer:
         """What the capacities mean for today's figures."""
         today = self._scene.today
         if no_room := today.get("no_room"):
+            weight = f", or {number(no_room)} in all" * (not self.counts_people)
             return (
-                f"The existing sites have no room for {self._many(no_room)}. Today's figures are "
-                "for the best use of the places that there are."
+                f"The existing sites have no room for {self._many(no_room)}{weight}. Today's "
+                "travel figures are for the rest."
             )
         if full := len(today.get("overloaded", ())):
             return (
@@ -132,7 +133,7 @@ class Answer:
                 f"{number(today['overload'])} in all. Today's figures take no account of that."
             )
         if "no_room" in today:
-            return "Today's figures are for the best use of the existing sites' capacities."
+            return "Today's figures also keep the existing sites within their capacities."
         return ""
 
     def _change(self) -> str:
@@ -169,7 +170,7 @@ class Answer:
                 by = np.average(abs(before[rows] - after[rows]), weights=self._weight[rows])
                 parts.append(f"It is {word} for {self._who(rows)}, by {self._cost(by)} on average.")
         if newly.any() and self._scene.today.get("no_room"):
-            parts.insert(0, f"There is a place for {self._who(newly)} with none today.")
+            parts.insert(0, f"The plan finds a place for {self._who(newly)} with none today.")
         elif newly.any():
             parts.append(f"A site comes within reach for the first time for {self._who(newly)}.")
         if lost.any():
