@@ -38,7 +38,7 @@ _NEARLY_ALL = 1e-3  # the share of the weight that may be left out to spare the 
 _ROUNDING_CELLS = 2e7  # of all the relaxations while rounding; more gives fresher prices
 _KNAPSACK_ITEMS, _KNAPSACK_STEPS = 40, 4096
 _EXCHANGES = 50_000_000
-_EXACT_PAIRS, _EXACT_NODES = 250, 200  # a MILP of this size takes a fraction of a second
+_EXACT_PAIRS, _EXACT_NODES = 120, 100  # a larger MILP can take seconds to pack its last places
 _DUST = 1e-9  # of a row
 
 
@@ -448,7 +448,7 @@ def _exactly(model: _Assignment, site: np.ndarray, deadline: Deadline) -> np.nda
         if not start @ goal:
             continue
         sides = np.append(program.row_low, -np.inf), np.append(program.row_high, lost @ start)
-        options = {"mip_max_nodes": _EXACT_NODES}
+        options = {"mip_max_nodes": _EXACT_NODES, "mip_pscost_minreliable": 0}
         result = run_highs(Program(goal, matrix, *sides), deadline, start=start, options=options)
         if result.solution is not None and len(found := column[result.solution > 0.5]) == len(site):
             fits = model.amount @ _shares(found, pairs.shape[1]) <= model.room * (1 + _DUST)

@@ -31,6 +31,7 @@ OBJECTIVES = {
 RULES = {
     '{ name = "within", radius = 500, share = 0.8 }': gl.Within(500, share=0.8),
     '{ name = "capacity", column = "beds" }': gl.Capacity("beds"),
+    '{ name = "min_load", value = 900 }': gl.MinLoad(900),
     '{ name = "budget", column = "rent", limit = 90 }': gl.Budget("rent", 90),
     '{ name = "quota", column = "kind", min = { x = 2 } }': gl.Quota("kind", min={"x": 2}),
     '{ name = "spacing", distance = 300 }': gl.Spacing(300),
