@@ -115,8 +115,7 @@ def _after_simpler(stage: Stage) -> Stage:
     """A solver that starts from the plans and bounds of the task with fewer rules."""
 
     def staged(best: TaskIncumbent) -> str:
-        for start in best.settings.starts:
-            best.offer(start)
+        best.offer_starts()
         _start(best)
         method = _relax(best)
         return method if method and best.proven else stage(best)
@@ -127,8 +126,7 @@ def _after_simpler(stage: Stage) -> Stage:
 def _as_sum(best: TaskIncumbent) -> str:
     loss = best.task.structure.objective
     assert isinstance(loss, Norm)
-    for start in best.settings.starts:
-        best.offer(start)
+    best.offer_starts()
     solve = by_auto if best.settings.prove else by_search
     best.take(outcome := solve(restated(best.task, flattened(loss)), best.starting()), 1.0)
     return outcome.method
@@ -157,6 +155,7 @@ def by_auto(task: Task, settings: Settings) -> Outcome:
     best.prove(task.evident_bound())
     if stage is not None:
         return best.outcome(stage(best))
+    best.offer_starts()
     if (method := _relax(best)) and best.proven:
         return best.outcome(method)
     best.take(local_search(task, best.starting(0.5), QUICK))
@@ -236,10 +235,8 @@ def _relax(best: TaskIncumbent) -> str | None:
 
 def _take_looser(best: TaskIncumbent, looser: Task, settings: Settings) -> str:
     outcome = (by_auto if settings.prove else by_search)(looser, settings)
-    whole_rows = outcome.site is None or looser.split <= best.task.split
-    best.take(outcome if whole_rows else replace(outcome, site=None), looser.sign)
-    if outcome.open is not None:
-        best.settings = replace(best.settings, starts=(*best.settings.starts, outcome.open))
+    best.take(outcome, looser.sign)
+    best.start_from(outcome)
     return outcome.method
 
 
@@ -260,8 +257,7 @@ def _least_travel(best: TaskIncumbent, share: float) -> None:
         with suppress(Impossible):
             found = by_search(travel, settings)
             best.offer(found.open, found.site)
-            if found.open is not None:
-                best.settings = replace(best.settings, starts=(*best.settings.starts, found.open))
+            best.start_from(found)
 
 
 def _search(best: TaskIncumbent, share: float) -> None:

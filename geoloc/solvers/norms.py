@@ -32,7 +32,7 @@ from geoloc.solvers.relaxations import boundable
 
 Solver = Callable[[Task, Settings], Outcome]
 
-_TIME_SHARE = 0.25  # of what is left, for one interval
+_TIME_SHARE = 0.3  # of what is left, for one interval
 _TOLERANCE = 0.15  # an interval is solved to this share of the gap that is still open
 _STARTS = 6
 
@@ -71,6 +71,8 @@ class Intervals:
         self.method, self._floor = "", np.inf  # the least bound of a box that could not be settled
         self.tree: BestFirst[_Box] = BestFirst(best)
         low = np.where(self.branched, np.maximum(norm.least, 0.0), norm.least)
+        with np.errstate(divide="ignore", invalid="ignore"):  # below this a term counts as 0
+            low = np.where(self.branched & (norm.linear == 0), np.fmax(low, -norm.offset / norm.factor), low)
         self.tree.push(float(norm.of(low)), _Box(low, np.full(len(low), np.inf)))
 
     def grow(self, pause: Callable[[], bool] = lambda: False) -> None:
@@ -100,7 +102,7 @@ class Intervals:
         losses = box.high
         if outcome.open is not None:
             self.found.append(outcome.open)
-            best.offer(outcome.open, outcome.site if part.split <= self.task.split else None)
+            best.offer(outcome.open, outcome.site)
             trial = Trial(part, outcome.open, outcome.site)
             losses = np.array([term.value(trial) for term in self.norm.terms])
         if bound >= best.cutoff:

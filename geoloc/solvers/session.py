@@ -12,7 +12,9 @@ from geoloc.model import Bound, Gravity, Objective, Plan, Problem, Rule
 from geoloc.model.base import Answer, resolve
 from geoloc.model.task import Count, Task
 from geoloc.model.values import number, site_mask, whole
+from geoloc.model.trial import Allocation
 from geoloc.solvers import explain
+from geoloc.solvers.baseline import today_of
 from geoloc.solvers.core.outcome import Impossible, Method, Outcome, Settings, runner
 from geoloc.solvers.dispatch import by_auto, by_milp, by_search
 from geoloc.solvers.planning import answer_of, plan_of
@@ -26,7 +28,7 @@ class Session:
 
     def __init__(self, task: Task, settings: Settings, method: str | Method = "auto") -> None:
         self.task, self.settings, self.method = task, settings, method
-        self._found: list[np.ndarray] = []
+        self._found: list[tuple[np.ndarray, Allocation | None]] = []
         explain.check(task)
         if task.rules_of(Bound):
             # A bounded objective may need a solve of its own, which cannot obey that bound yet.
@@ -44,7 +46,7 @@ class Session:
 
     def solve(self, objective: Objective, **options: Any) -> Plan:
         """The plan for an objective. The options are those of `_solve`."""
-        return plan_of(*self._solve(objective, **options))
+        return plan_of(*self._solve(objective, tables=True, **options))
 
     def answer(self, objective: Objective, **options: Any) -> Answer:
         """The same, without the tables of a plan."""
@@ -59,6 +61,7 @@ class Session:
         gap: float | None = None,
         why: bool = True,
         starts: Iterable[np.ndarray] = (),
+        tables: bool = False,
     ) -> tuple[Task, Outcome, float, Deadline]:
         """Solve within a share of the time that is left.
 
@@ -67,10 +70,14 @@ class Session:
         began = Deadline(0)
         settings = replace(self.settings, deadline=self.settings.deadline.part(share))
         task = self.resolved(objective, rules, settings)
+        found = self._found[-_STARTS_KEPT:]
+        if tables:
+            today_of(task)  # so that its time counts
         settings = replace(
             settings,
             gap=settings.gap if gap is None else gap,
-            starts=(*settings.starts, *starts, *self._found[-_STARTS_KEPT:]),
+            starts=(*settings.starts, *starts, *(mask for mask, _ in found)),
+            allocated=tuple((mask, site) for mask, site in found if site is not None),
         )
         run = runner(self.method) if isinstance(self.method, Method) else _METHODS[self.method]
         try:
@@ -78,7 +85,7 @@ class Session:
         except Impossible:
             reason = explain.conflict(task, settings) if why else "No plan obeys these rules."
             raise Infeasible(reason) from None
-        self._found += [] if outcome.open is None else [outcome.open]
+        self._found += [] if outcome.open is None else [(outcome.open, outcome.site)]
         return task, outcome, settings.gap, began
 
     def plan(self, objective: Objective, outcome: Outcome) -> Plan:

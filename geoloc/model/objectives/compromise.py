@@ -107,7 +107,7 @@ class Compromise(Blend):
         finder = Finder(
             solver, Goals(self._goals, self._labels)._resolved(solver), precision=_PRECISION
         )
-        anchors = finder.ideals(0.6)
+        anchors = finder.ideals(0.5)
         zero = np.abs(anchors.ideal) <= 1e-12 * np.abs(losses_of(finder.points)).max(axis=0)
         ranged = zero | (self.scale == "range")
         proven = np.array(anchors.proven)

@@ -11,21 +11,20 @@ from geoloc.solvers.capacitated.region import Layout
 from geoloc.solvers.core.incumbent import Incumbent
 from geoloc.solvers.core.model import Model
 from geoloc.solvers.core.outcome import Settings
-from geoloc.solvers.core.root import KnapsackRoot
+from geoloc.solvers.capacitated.hall import Hall
 
-_EFFORTS = 1, 4, 16
+_ROUGH = 0.15  # the first search only gives the bound a range to bisect
 _CLOSE = 0.004  # radii this near to one that search has missed are left to a greater effort
-_ANY_PENALTY = 1e-3  # a bound above this proves that some trip is penalised
 
 
 class Radii(Incumbent[Layout]):
-    """The best plan and bound. The costs of ``frame`` are the trips."""
+    """The best plan and bound. """
 
     def __init__(
-        self, frame: Model, weight: np.ndarray, settings: Settings, rng: np.random.Generator
+        self, hall: Hall, weight: np.ndarray, settings: Settings, rng: np.random.Generator
     ) -> None:
         super().__init__(settings.slack, settings.deadline)
-        self.frame, self.trips, self.weight = frame, frame.cost, weight
+        self.hall, self.frame, self.trips, self.weight = hall, hall.frame, hall.frame.cost, weight
         self.exact, self.rng, self._setup = settings.prove, rng, 0.0
 
     def has_time(self, deadline: Deadline) -> bool:
@@ -73,31 +72,61 @@ class Radii(Incumbent[Layout]):
     def attempt(
         self, radius: float, effort: int, starts: list[np.ndarray], deadline: Deadline
     ) -> None:
-        """Try to reach this radius, or to prove that no plan does."""
+        """Search for a plan within this radius."""
         # The penalty grows with the excess, which shows the search where sites are wanted.
         penalty = self.trips - (radius - 0.3 * (self.value - radius))
         penalty *= ((self.weight / self.weight.mean() + 0.3) / (self.value - radius))[:, None]
         penalty[self.trips <= radius] = 0.0
         self._begin(best := self._search(penalty, deadline, np.inf), starts)
-        if not best.over:
-            best.ceiling = _ANY_PENALTY
-            KnapsackRoot(best).raise_bound(deadline.part(0.3))
-            best.ceiling = best.model.beyond
-        if best.bound >= _ANY_PENALTY:
-            self.prove(self.above(radius))
-        elif not best.over:
+        if not best.over and effort:
             best.search(effort, deadline)
         self._offer(best.plan)
 
-    def narrow(self, starts: list[np.ndarray], deadline: Deadline) -> None:
+    def _between(self, low: float, high: float, part: float) -> float:
+        """The longest trip up to this part of the way, or else `low`."""
+        return float(np.max(self.trips, where=self.trips <= low + part * (high - low), initial=low))
+
+    def relax(self, deadline: Deadline) -> None:
+        """Bisect on the linear relaxation of Hall's inequalities."""
+        high = self.value
+        while not (self.proven or deadline.passed) and high - self.bound > 0.2 * self.slack(high):
+            if (radius := self._between(self.bound, high, 0.5)) >= high:
+                break
+            if self.hall.relax(radius, deadline):
+                high = radius
+            else:
+                self.prove(self.above(radius))
+
+    def cut(self, deadline: Deadline) -> None:
+        """Solve Hall's inequalities for whole sites, from the bound upwards."""
+        low, part = self.bound, 0.05  # the relaxation is seldom far off
+        while not (self.proven or deadline.passed) and self.exact:
+            low = max(low, self.bound)
+            reach = max(part, 0.7 * self.slack(self.value) / (self.value - low or 1))
+            if (radius := self._between(low, self.value, min(reach, 0.9))) >= self.value:
+                break
+            possible, sites = self.hall.sites(radius, deadline.part(0.6))
+            if not possible:
+                self.prove(self.above(radius))
+            elif sites is not None:
+                self.attempt(radius, 0, [sites], deadline)
+            if possible and self.value > radius:
+                low = self.above(radius)
+                if self.value - low <= _CLOSE * self.value:
+                    break
+            part = min(3 * part, 0.5)
+
+    def narrow(
+        self, starts: list[np.ndarray], efforts: tuple[int, ...], close: float, deadline: Deadline
+    ) -> None:
         """Bisect with growing effort. A radius that search misses is passed over, not ruled out."""
-        for effort in _EFFORTS:
+        for effort in efforts:
             low, part = self.bound, 0.5
             if effort > 1:  # what a lesser effort has reached is seldom far from the best
                 part = 0.85
             while self.has_time(deadline) and not self.proven:
                 low = max(low, self.bound)
-                if low > self.bound and self.value - low <= _CLOSE * self.value:
+                if low > self.bound and self.value - low <= close * self.value:
                     break
                 radius = low + part * (self.value - low)
                 radius = float(np.max(self.trips, where=self.trips <= radius, initial=low))
@@ -123,9 +152,13 @@ def least_worst(state: Radii, starts: list[np.ndarray]) -> None:
     state.shorten(starts, deadline.part(0.3))
     if state.plan is None and not state.undercut(deadline):
         return
-    state.narrow(starts, deadline.part(0.85))
+    state.narrow(starts, (1,), _ROUGH, deadline.part(0.25))
+    state.relax(deadline.part(0.5))
+    state.narrow(starts, (1,), _CLOSE, deadline.part(0.5))
+    state.cut(deadline.part(0.5))
+    state.narrow(starts, (4, 16), _CLOSE, deadline.part(0.7))
     proving = deadline.part(0.6)
     while state.exact and not state.proven and state.has_time(proving):
         state.undercut(proving)
-    if state.has_time(deadline):
+    if state.has_time(deadline):  # among equal plans, one with less travel
         state.shorten([], deadline)

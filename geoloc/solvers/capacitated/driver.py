@@ -5,9 +5,11 @@ import numpy as np
 from geoloc.solvers.capacitated.coarse import Coarse
 from geoloc.solvers.capacitated.incumbent import CapacitatedSearch
 from geoloc.solvers.core.driver import close_gap
+from geoloc.solvers.core.dual import PrimalDual
 from geoloc.solvers.core.root import KnapsackRoot
 from geoloc.solvers.core.search import Multipliers
 
+_MANY_ROWS = 30  # for each open site; from here on it hardly matters to the bound that rows are whole
 _FINE_ROWS = 4_000  # above which a coarse model is solved first
 _COARSE_GAP = 0.002
 
@@ -20,7 +22,12 @@ def solve_model(best: CapacitatedSearch, starts: list[np.ndarray], prove: bool) 
     for sites in starts:
         if best.plan is None or not best.deadline.passed:
             best.visit(sites, rounds=0)
-    close_gap(best, KnapsackRoot(best, _begin(best)), prove)
+    start, model = _begin(best), best.model
+    if len(model.cost) >= _MANY_ROWS * len(best.split.sites if best.split else model.fixed):
+        close_gap(best, PrimalDual(best, start), prove)
+        if not prove:
+            return
+    close_gap(best, KnapsackRoot(best, start), prove)
 
 
 def _begin(best: CapacitatedSearch) -> Multipliers | None:

@@ -70,11 +70,13 @@ class CapacitatedSearch(Search[Layout]):
             return np.inf
         split = self.everywhere.split(sites, None, np.inf)
         self._complete(split)
-        return split.value if self.deadline.passed else np.inf
+        exact = model.allocation == "split" and not self.deadline.passed
+        return np.inf if exact else split.value
 
     def _complete(self, split: Split, sweeps: int = 200) -> None:
         if self.split is None or split.value < self.split.value:
             self.split = split
+        self.count = len(self.split.sites)
         model, sites, cutoff = self.model, split.sites, min(self.value, self.model.far)
         if model.allocation == "split":
             if split.value < cutoff and (layout := self.everywhere.shared(split)):
@@ -123,4 +125,5 @@ class CapacitatedSearch(Search[Layout]):
             self._complete(wander(region, self.split, effort * (10 + 2 * size)), 200 * effort)
         if self.plan is not None and whole and not self.over:
             enough = self.bound + (self.value - self.cutoff)
-            self.offer(refine(model, self.plan, effort * 30 * size, enough, self.rng, deadline))
+            steps = effort * size * (30 if len(rows) <= _FEW_ROWS * size else 6)
+            self.offer(refine(model, self.plan, steps, enough, self.rng, deadline))

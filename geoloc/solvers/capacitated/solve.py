@@ -2,7 +2,10 @@
 
 import numpy as np
 
-from geoloc.model.structure import LogSum, LongestTrip
+from geoloc.model.structure import LogSum, LongestTrip, SiteRows
+from geoloc.model.restate import restated
+from geoloc.model.trips import LARGEST
+from geoloc.solvers.capacitated.hall import Hall
 from geoloc.model.task import Task
 from geoloc.model.trial import Flows
 from geoloc.solvers.capacitated.center import Radii, least_worst
@@ -14,6 +17,7 @@ from geoloc.solvers.core.incumbent import TaskIncumbent
 from geoloc.solvers.core.outcome import Impossible, Outcome
 
 _METHOD = "capacitated"
+_FEW_PAIRS = 20_000  # up to here the tree needs no help
 
 
 def solve_capacitated(best: TaskIncumbent) -> str:
@@ -26,7 +30,7 @@ def solve_capacitated(best: TaskIncumbent) -> str:
     if isinstance(loss, LongestTrip):
         _center(best, rng)
         return _METHOD
-    again = True
+    again, task = True, _strengthened(best)
     while again and not best.proven:
         level, settings = best.value, best.starting()
         if isinstance(loss, LogSum) and level == np.inf:
@@ -60,6 +64,27 @@ class _Search(CapacitatedSearch):
         return super().over or self.way.outgrown(self.way.loss(self.value))
 
 
+def _hall(task: Task, trips: np.ndarray) -> Hall:
+    """With all that was learnt on other variations of the task."""
+    found: tuple[list[int], list[np.ndarray]] = task.shared("hall", task.problem, lambda: ([], []))
+    return Hall(frame_of(task, trips), *found)
+
+
+def _strengthened(best: TaskIncumbent) -> Task:
+    """Within a radius, the task with the counts of sites that some districts need."""
+    task = best.task
+    large = len(task.rows) * len(task.always) > _FEW_PAIRS
+    if task.structure.radius is None or not large or (trips := trips_of(task, best.deadline, 3)) is None:
+        return task
+    hall = _hall(task, trips)
+    if not hall.sets and not hall.relax(LARGEST, best.deadline.part(0.15)):
+        raise Impossible("The demand rows cannot be fitted into the capacities.")
+    rows, least = hall.rounded()
+    matrix = np.zeros((len(rows), len(task.always)))
+    matrix[:, task.allowed] = rows
+    return restated(task, limits=[SiteRows(matrix, low=least - 1e-7)]) if len(rows) else task
+
+
 def _columns(sites: np.ndarray, site: np.ndarray) -> np.ndarray:
     """Each row's site, as one of the model's."""
     column = np.zeros(sites.max() + 2, np.int64)
@@ -72,7 +97,7 @@ def _center(best: TaskIncumbent, rng: np.random.Generator) -> None:
     if (trips := trips_of(task, settings.deadline, 5)) is None:
         return
     sites = np.flatnonzero(task.allowed)
-    state = Radii(frame_of(task, trips), task.weight, settings, rng)
+    state = Radii(_hall(task, trips), task.weight, settings, rng)
     state.prove(max(best.bound, 0.0))
     least_worst(state, [np.flatnonzero((mask | task.always)[sites]) for mask in settings.starts])
     if state.plan is not None:

@@ -9,7 +9,7 @@ import numpy as np
 
 from geoloc._clock import Deadline
 from geoloc.model.task import Task
-from geoloc.model.trial import Allocation, Trial
+from geoloc.model.trial import Allocation, Flows, Trial
 from geoloc.solvers.core.outcome import Outcome, Score, Settings, relative_gap
 
 P = TypeVar("P")
@@ -105,7 +105,8 @@ class TaskIncumbent(Incumbent[tuple[np.ndarray, Allocation | None]]):
         """Judge a plan, and keep it if it obeys the rules and is the best so far."""
         if mask is None:
             return Score(np.inf, np.inf)
-        site = site if self.task.free else None
+        # A looser task may have chosen who goes where, or shared rows, where this one may not.
+        site = site if self.task.free and (self.task.split or not isinstance(site, Flows)) else None
         value, violation = self.task.judge(Trial(self.task, mask, site))
         if not violation and not self.keep((mask, site), value) and self.plan is None:
             self.plan = mask, site  # of infinite value
@@ -137,7 +138,19 @@ class TaskIncumbent(Incumbent[tuple[np.ndarray, Allocation | None]]):
     def starting(self, share: float = 1.0) -> Settings:
         """Settings for the next stage, which starts from this plan too."""
         starts = self.settings.starts + (() if self.open is None else (self.open,))
-        return replace(self.settings, starts=starts, deadline=self.deadline.part(share))
+        settings = replace(self.settings, starts=starts, deadline=self.deadline.part(share))
+        if self.open is None or self.site is None:
+            return settings
+        return replace(settings, allocated=(*settings.allocated, (self.open, self.site)))
+
+    def offer_starts(self) -> None:
+        for mask, site in (*((x, None) for x in self.settings.starts), *self.settings.allocated):
+            self.offer(mask, site)
+
+    def start_from(self, outcome: Outcome) -> None:
+        """Add a plan to the starts of later stages, though it may break a rule."""
+        if outcome.open is not None:
+            self.settings = replace(self.settings, starts=(*self.settings.starts, outcome.open))
 
     def outcome(self, method: str) -> Outcome:
         bound = self.task.sign * min(self.bound, self.value) + 0.0

@@ -12,7 +12,9 @@ from geoloc.solvers.core.model import Model
 from geoloc.solvers.core.relaxation import Choice, Subproblem
 
 
-_FIRST_STEP, _WARM_STEP = 0.1, 0.05  # shares of the way to the target
+_FIRST_STEP, _WARM_STEP = 0.1, 0.15  # shares of the way to the target
+_REVIVAL = 6.0  # an ascent starts with this many times the step size that its parent ended on
+_LEAST_STEP = 0.001
 _WARM_TURNS = 15  # the steps that a mean which was handed on counts for
 
 
@@ -68,7 +70,7 @@ class Ascent:
         self._state = np.array([-np.inf, _FIRST_STEP, 0, 0, 1])
         if len(start.direction):
             self._vectors[2], self._sites[3] = start.direction, start.share
-            self._state[[volume.STEP_SIZE, volume.TURN]] = _WARM_STEP, _WARM_TURNS
+            self._state[[volume.STEP_SIZE, volume.TURN]] = min(_REVIVAL * start.step_size, _WARM_STEP) + _LEAST_STEP, _WARM_TURNS
         self.price, self.reduced, _, self.share = self._sites
         self.scale = self._vectors[4]
         self.use(pairs, caps)
@@ -131,6 +133,10 @@ class Ascent:
         return np.flatnonzero(self.chosen)
 
     @property
+    def step_size(self) -> float:
+        return float(self._state[volume.STEP_SIZE])
+
+    @property
     def bound(self) -> float:
         return float(self._state[volume.BOUND])
 
@@ -138,7 +144,7 @@ class Ascent:
     def start(self) -> Multipliers:
         """A copy of the best multipliers."""
         return Multipliers(
-            self._vectors[0].copy(), self.price.copy(), self._vectors[2].copy(), self.share.copy()
+            self._vectors[0].copy(), self.price.copy(), self._vectors[2].copy(), self.share.copy(), self.step_size
         )
 
     @property

@@ -108,6 +108,11 @@ class Model:
         return self.capacity >= self.demand.sum()
 
     @cached_property
+    def loaded(self) -> bool:
+        """Whether some capacity could bind."""
+        return not self.unlimited.all()
+
+    @cached_property
     def uniform(self) -> bool:
         """Whether all sites that are a choice have the same capacity."""
         return len(np.unique(self.capacity[~self.forced])) < 2

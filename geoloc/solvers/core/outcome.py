@@ -26,6 +26,7 @@ class Settings:
     seed: int = 0
     starts: tuple[np.ndarray, ...] = ()
     prove: bool = True
+    allocated: tuple[tuple[np.ndarray, Allocation], ...] = ()  # starts, with who goes where
     cutoff: float = np.inf
     tolerance: float = 0.0
 

@@ -34,7 +34,7 @@ def core_of(best: Search, root: Ascent) -> tuple[np.ndarray, Pairs] | None:
 
 class PairTree(Tree[Multipliers]):
     def __init__(self, best: Search, root: Ascent, live: np.ndarray, pairs: Pairs) -> None:
-        (values, price, direction, share), rows = root.start, len(best.model.demand)
+        (values, price, direction, share, step), rows = root.start, len(best.model.demand)
         model, kept = narrowed(best.model, live)
         self.pairs = replace(pairs, site=(np.cumsum(live) - 1)[pairs.site])
         self.scale, self._favourite = root.scale[kept], np.zeros(0, int)
@@ -46,7 +46,7 @@ class PairTree(Tree[Multipliers]):
             live,
             groups,
             root.bound,
-            Multipliers(values[kept], price[live], direction[kept], share[live]),
+            Multipliers(values[kept], price[live], direction[kept], share[live], step),
         )
 
     def _mask(self, node: Node[Multipliers]) -> np.ndarray:

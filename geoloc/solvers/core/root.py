@@ -12,6 +12,7 @@ from geoloc.solvers.core.model import Model
 _ROUNDS = 50
 _STEPS = 60  # in a round
 _MEMORY = 40  # steps that the mean subgradient recalls
+_SETTLED = 0.01  # a larger step size may be the only reason that a round gains nothing
 _HEADROOM = 0.3  # of a row's scale: how far its multiplier may rise before more pairs are needed
 _SIDE_STEP = 1.5  # a side constraint's step, against that of all the rows of one site
 
@@ -90,7 +91,8 @@ class KnapsackRoot:
             if best.over or deadline.passed:
                 break
             best.suggest(ascent.likeliest(), ascent.price[ascent.chosen], thorough=True)
-            if best.over or ascent.bound - before < 0.01 * (best.cutoff - ascent.bound):
+            stalled = ascent.bound - before < 0.01 * (best.cutoff - ascent.bound)
+            if best.over or (stalled and ascent.step_size < _SETTLED):
                 break
             before = ascent.bound
             if model.sums:

@@ -12,13 +12,14 @@ from geoloc.solvers.core.model import Model
 class Multipliers(NamedTuple):
     """Those of the rows and then of the side constraints, and the price of each site's load.
 
-    An ascent that has run also hands on its mean subgradient, and how often it chose each site.
+    An ascent that has run also hands on its mean subgradient, its sites' shares and its step size.
     """
 
     values: np.ndarray
     price: np.ndarray
     direction: np.ndarray = np.zeros(0)
     share: np.ndarray = np.zeros(0)
+    step_size: float = 0.0
 
 
 class Search(Incumbent[P]):

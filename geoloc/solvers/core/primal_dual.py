@@ -14,6 +14,7 @@ from geoloc.solvers.core.shares import Shares, move_shares
 from geoloc.solvers.core.side import Side
 
 BOUND, STEP, LEVEL, COOLING = range(4)  # the places in `Iterate.state`
+_NEGLIGIBLE = 1e-4  # a share that moves no multiplier
 _LEAST_STEP = 3e-4
 
 
@@ -30,6 +31,8 @@ class Limits(NamedTuple):
 
     side: Side
     fixed: np.ndarray
+    demand: np.ndarray  # empty if no capacity can bind
+    capacity: np.ndarray
     parent: np.ndarray
     ranges: np.ndarray
     free: np.ndarray  # positions of the sites that are undecided
@@ -40,7 +43,8 @@ class Limits(NamedTuple):
 class Iterate(NamedTuple):
     """Multipliers are those of the rows, the side constraints and the groups, in that order.
 
-    A group's is positive where it has too many sites, and negative where it has too few.
+    A group's is positive where it has too many sites, and negative where it has too few. The
+    first groups are the single sites, and theirs are the prices of their capacities.
     """
 
     multipliers: np.ndarray
@@ -49,22 +53,23 @@ class Iterate(NamedTuple):
     share: np.ndarray
     reduced: np.ndarray  # each site's reduced cost, and then its coefficient in each sum
     mass: np.ndarray  # the scales of the rows that bid for each site
+    load: np.ndarray  # and their demand
     marginal: np.ndarray  # what each sum is at each row's last bid
     best: np.ndarray  # the multipliers of the best bound, and then the reduced costs there
     state: np.ndarray
 
 
 @kernel
-def restrict(lists: Lists, low: np.ndarray, high: np.ndarray, out: Lists) -> bool:
-    """Leave out closed sites, and end each list at an open one. False if a list is left empty."""
-    (starts, sites, costs), last, one = lists, len(low), np.uint64(1)
+def restrict(lists: Lists, sure: np.ndarray, high: np.ndarray, out: Lists) -> bool:
+    """Leave out closed sites, and end each list at one `sure` to serve. False if one is empty."""
+    (starts, sites, costs), last, one = lists, len(sure), np.uint64(1)
     kept, new_sites, used = np.empty(last + 1, np.uint64), out.sites, np.uint64(0)
     for i in range(len(starts) - 1):
         out.starts[i], count = used, np.uint64(0)
         for e in range(np.uint64(starts[i]), np.uint64(starts[i + 1])):
             j = sites[e]
             kept[count] = e
-            if j == last or low[j]:
+            if j == last or sure[j]:
                 new_sites[used + count] = last
                 count += one
                 break
@@ -126,6 +131,51 @@ def _move_rows(lists: Lists, now: Iterate, step: float, weigh: bool, priced: np.
 
 
 @kernel
+def _move_loaded_rows(
+    lists: Lists, limits: Limits, now: Iterate, step: float, weigh: bool, priced: np.ndarray
+) -> float:
+    """The same under capacities, whose prices upset the order of the lists. There are no sums."""
+    (starts, sites, costs), multipliers, share, load = lists, now.multipliers, now.share, now.load
+    rows, reduced, own, total = len(starts) - 1, now.reduced[0], costs[0], 0.0
+    first, one = rows + len(limits.side.limits), np.uint64(1)
+    price, bids = np.zeros(len(share)), np.empty((2, len(share) + 1))
+    for j in range(len(limits.fixed)):
+        excess = min(load[j] / limits.capacity[j] - 1, 1.0) if load[j] > 0 else -1.0
+        price[j] = max(multipliers[first + j] + step * now.scale[first + j] * excess, 0.0)
+        multipliers[first + j], load[j] = price[j], 0.0
+        reduced[j] -= price[j] * limits.capacity[j]
+    for i in range(rows):
+        begin, end, size = np.uint64(starts[i]), np.uint64(starts[i + 1]), step * now.scale[i]
+        value, e, count, demand = multipliers[i] + size, begin, 0, limits.demand[i]
+        while e < end and own[e] < value:
+            priced[e - begin] = cost = own[e] + price[sites[e]] * demand
+            if share[sites[e]] > _NEGLIGIBLE and cost < value:
+                at = count
+                while at and bids[0, at - 1] > cost:
+                    bids[0, at], bids[1, at] = bids[0, at - 1], bids[1, at - 1]
+                    at -= 1
+                bids[0, at], bids[1, at] = cost, share[sites[e]]
+                count += 1
+            e += one
+        part, tied = 0.0, -np.inf  # a row that is split takes only part of its dearest site
+        for k in range(count):
+            if bids[0, k] >= value:
+                break
+            if value - size * bids[1, k] < bids[0, k]:
+                part, tied = (value - bids[0, k]) / (size * bids[1, k]), bids[0, k]
+            value = max(value - size * bids[1, k], bids[0, k])
+        multipliers[i] = value
+        total += value
+        for q in range(begin, e):
+            cost, j = priced[q - begin], sites[q]
+            reduced[j] += min(cost - value, 0.0)
+            load[j] += demand * (part if cost == tied else cost < value)
+        for q in range(begin, e if weigh else begin):
+            now.mass[sites[q]] += now.scale[i] * (priced[q - begin] <= value)
+    return total
+
+
+@kernel
 def _violations(limits: Limits, now: Iterate, rows: int) -> None:
     """Put each side constraint's excess at the shares, and each group's count, in the slope."""
     side, share, slope = limits.side, now.share, now.slope
@@ -137,7 +187,7 @@ def _violations(limits: Limits, now: Iterate, rows: int) -> None:
     for g in range(len(limits.parent) - 1):
         slope[first + limits.parent[g]] += slope[first + g]
     for j in range(len(limits.fixed)):
-        for e in range(side.site_starts[j], side.site_starts[j + 1] if share[j] > 1e-4 else 0):
+        for e in range(side.site_starts[j], side.site_starts[j + 1] if share[j] > _NEGLIGIBLE else 0):
             slope[rows + side.site_rows[e]] += side.site_values[e] * share[j]
     for k in range(len(now.marginal)):
         for j in range(len(share)):
@@ -187,12 +237,12 @@ def _price_limits(limits: Limits, now: Iterate, rows: int) -> float:
         for e in range(side.row_starts[m], side.row_starts[m + 1] if factor > 0 else 0):
             reduced[side.row_sites[e]] += factor * side.row_values[e]
     above[first + root] = 0.0
-    for g in range(root - 1, -1, -1):
+    for g in range(root - 1, len(limits.fixed) - 1, -1):
         factor = values[first + g]
         total -= factor * limits.ranges[1 if factor > 0 else 0, g]
         above[first + g] = factor + above[first + limits.parent[g]]
     for j in range(len(limits.fixed)):
-        reduced[j] += limits.fixed[j] + above[first + j]
+        reduced[j] += limits.fixed[j] + above[first + limits.parent[j]]
         total += reduced[j] * limits.ranges[0, j]
     return total + reduced[-1]
 
@@ -215,7 +265,11 @@ def advance(
         for j in range(len(now.share)):
             for k in range(len(now.reduced)):
                 now.reduced[k, j] = 0.0
-        bound = _move_rows(lists, now, step, rounds == 0, priced) + _price_limits(limits, now, rows)
+        if len(limits.demand):
+            bound = _move_loaded_rows(lists, limits, now, step, rounds == 0, priced)
+        else:
+            bound = _move_rows(lists, now, step, rounds == 0, priced)
+        bound += _price_limits(limits, now, rows)
         if rounds:
             for f in range(len(free)):
                 reduced[f] = now.reduced[0, free[f]]

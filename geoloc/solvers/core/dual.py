@@ -9,12 +9,12 @@ import numpy as np
 from scipy import sparse
 
 from geoloc._clock import Deadline
-from geoloc.solvers.constrained import primal_dual
-from geoloc.solvers.constrained.primal_dual import BOUND, STEP, Iterate, Limits, Lists
+from geoloc.solvers.core import primal_dual
+from geoloc.solvers.core.primal_dual import BOUND, STEP, Iterate, Limits, Lists
 from geoloc.solvers.core.branch_and_bound import Node, Tree, if_changed, narrowed
 from geoloc.solvers.core.branching import Groups
 from geoloc.solvers.core.model import Model
-from geoloc.solvers.core.search import Search
+from geoloc.solvers.core.search import Multipliers, Search
 from geoloc.solvers.core.side import propagate
 from geoloc.solvers.core.shares import Shares
 
@@ -26,6 +26,7 @@ _ROUNDS = int(E("RO", 12))  # between changes of scale
 _LAG = E("LAG", 0.2)  # a row that lacks this share on average gets a larger scale
 _SIDE_STEP = 0.8  # the weight of the side constraints in the sites' moves, against the rows'
 _BLUR = E("BL", 0.15)  # lets the sites that a parent had written off come back
+_PRICE_STEP = 1.0
 _STALL = 0.2
 _WHOLE_LISTS = 5_000_000  # pairs; beyond this each row lists only its nearer sites
 
@@ -82,7 +83,7 @@ class Relaxation:
         self, live: np.ndarray, share: np.ndarray, model: Model, groups: Groups
     ) -> "Relaxation":
         """For the sites of this mask, which `model` has. Lists end well past the open sites."""
-        lists, forced = self.scratch, self.model.forced.astype(np.int64)
+        lists, forced = self.scratch, (self.model.forced & self.model.unlimited).astype(np.int64)
         primal_dual.restrict(self.lists, forced, live.astype(np.int64), lists)
         first, lengths = lists.starts[:-1], np.diff(lists.starts)
         sites = lists.sites[: lists.starts[-1]]
@@ -108,22 +109,23 @@ class Dual:
         low, high = ranges[:, :size]
         free, share = np.flatnonzero(low < high), np.append(np.clip(start.share, low, high), 1.0)
         self._limits = Limits(
-            model.side, model.fixed, relaxation.groups.parent, ranges, free, model.terms,
+            model.side, model.fixed, model.demand[: None if model.loaded else 0], model.capacity, relaxation.groups.parent, ranges, free, model.terms,
             model.power == 2,
         )  # fmt: skip
         scale, slope = np.zeros((2, len(values)))
         scale[:rows], sums = start.scale, len(model.sums)
         self._now = now = Iterate(
-            values, scale, slope, share, np.zeros((sums + 1, size + 1)), np.zeros(size + 1),
-            np.zeros((sums, rows)), np.append(values, np.zeros(size)), np.array([-np.inf, pace[0], np.nan, pace[1]]),
+            values, scale, slope, share, np.zeros((sums + 1, size + 1)), *np.zeros((2, size + 1)), np.zeros((sums, rows)), np.append(values, np.zeros(size)), np.array([-np.inf, pace[0], np.nan, pace[1]]),
         )  # fmt: skip
         self._shares = Shares(
             share[free], np.zeros(len(free)), np.ones(len(free)), np.arange(len(free))
         )
-        self.share, self.reduced, self.price = share[:-1], now.best[len(values) :], np.zeros(size)
+        first = rows + len(model.limits)
+        self.share, self.reduced = share[:-1], now.best[len(values) :]
+        self.price = now.best[first : first + size]
         self._legs, self._weighed = 0, 0.0
         counted = low.sum() <= ranges[1, -1] and high.sum() >= ranges[0, -1]
-        if not counted or not primal_dual.restrict(relaxation.lists, low, high, relaxation.scratch):
+        if not counted or not primal_dual.restrict(relaxation.lists, low * model.unlimited, high, relaxation.scratch):
             now.state[BOUND] = np.inf
 
     @property
@@ -195,7 +197,11 @@ class Dual:
     def _weigh(self, rows: int) -> None:
         """Set how fast each site's share moves, and from that the steps of the side constraints."""
         now, free, relaxation = self._now, self._limits.free, self.relaxation
-        model, mass = relaxation.model, now.mass[free]
+        model, mass, first = relaxation.model, now.mass[free], rows + len(relaxation.model.limits)
+        if model.loaded:  # a unit of demand's price moves as the multipliers of its rows do
+            usual = now.scale[:rows].sum() / model.demand.sum()
+            own = (now.mass + 0.1 * usual * now.load.mean()) / (now.load + 0.1 * now.load.mean() + 1e-300)
+            now.scale[first : first + len(self.share)] = _PRICE_STEP * own[:-1] * ~model.unlimited
         if not len(free):
             return
         bids = np.sort(mass[mass > 0])
@@ -203,7 +209,7 @@ class Dual:
         self._shares.inertia[:] = inertia = inertia + model.fixed[free].std()
         weight, members = np.zeros(len(self.share)), relaxation.groups.members
         weight[free] = (now.share[free] + 0.3 / len(free)) / inertia
-        (matrix, squares, own), first = relaxation.rows, rows + len(model.limits)
+        matrix, squares, own = relaxation.rows
         sums, (low, high) = own + now.reduced[1:, :-1], self._ranges
         limited = np.flatnonzero((low > 0) | (high < relaxation.groups.sizes))
         limited = limited[(limited >= len(self.share)) & (limited < len(low) - 1)]
@@ -243,12 +249,13 @@ class Dual:
 class PrimalDual:
     """Bounds the root of a model, and makes its tree."""
 
-    def __init__(self, best: Search) -> None:
+    def __init__(self, best: Search, start: Multipliers | None = None) -> None:
+        self.start = start
         self.best, self.relaxation = best, Relaxation.of(best.model)
         self.root: Dual | None = None
 
     def _first(self) -> Dual:
-        model, values = self.best.model, self.best.first_multipliers().values
+        model, (values, price, *_) = self.best.model, self.start or self.best.first_multipliers()
         rows, size = model.cost.shape
         lists = self.relaxation.lists
         priced = np.append(1.0, values[rows:][: len(model.sums)]) @ lists.costs
@@ -264,7 +271,7 @@ class PrimalDual:
         ranges[:, :size] = ends
         count = np.clip(self.best.count, model.low, model.high) - model.forced.sum()
         share = np.full(size, max(count, 1) / max((ends[0] < ends[1]).sum(), 1))
-        start = Start(np.append(values, np.zeros(size + 1)), scale, share)
+        start = Start(np.concatenate([values, price, [0.0]]), scale, share)
         return Dual(self.relaxation, ranges, start, _AT_ROOT)
 
     def raise_bound(self, deadline: Deadline) -> None:
@@ -279,7 +286,7 @@ class PrimalDual:
             if best.over or deadline.passed:
                 break
             if root.step < 0.03:
-                best.suggest(root.likeliest(), root.price, thorough=True)
+                best.suggest(sites := root.likeliest(), root.price[sites], thorough=True)
             stalls += root.step < 0.02 and root.bound - before < 0.03 * (best.cutoff - root.bound)
 
     def tree(self) -> Tree | None:
@@ -294,8 +301,8 @@ class _Tree(Tree[Start]):
         model, kept = narrowed(best.model, live)
         priced = best.model.priced(values[rows:])[:, live]
         groups = Groups.alike(np.maximum(values[:rows, None] - priced, 0).T)
-        self.relaxation = root.relaxation.among(live, share, model, groups)
-        values = np.append(values[: len(kept)][kept], np.zeros(len(groups.parent)))
+        self.relaxation = root.relaxation.among(live, share * (1 if not model.loaded else 0.4), model, groups)
+        values = np.concatenate([values[: len(kept)][kept], root.price[live], np.zeros(live.sum())])
         super().__init__(best, model, live, groups, root.bound, Start(values, scale, share[live]))
 
     def _bounded(self, node: Node[Start], before: float, rounds: int) -> Dual:
