@@ -18,7 +18,10 @@ _EDGE = 1e-9  # a site this near to 0 or 1 moves at once
 
 
 class Constraints(NamedTuple):
-    """``matrix @ open <= limits``, with the matrix in compressed rows."""
+    """``matrix @ open <= limits``, with the matrix in compressed rows.
+
+    Indices are unsigned, which spares the kernels a test for negative ones at every access.
+    """
 
     starts: np.ndarray
     sites: np.ndarray
@@ -27,7 +30,7 @@ class Constraints(NamedTuple):
 
     @classmethod
     def of(cls, matrix: sparse.csr_array, limits: np.ndarray) -> "Constraints":
-        starts, sites = matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64)
+        starts, sites = matrix.indptr.astype(np.uint64), matrix.indices.astype(np.uint32)
         return cls(starts, sites, matrix.data.astype(float), limits.astype(float))
 
     def restricted(self, sites: np.ndarray, state: np.ndarray) -> tuple["Constraints", np.ndarray]:
@@ -44,11 +47,11 @@ class Constraints(NamedTuple):
 @kernel
 def _restrict(rows: Constraints, position: np.ndarray, state: np.ndarray) -> tuple[np.ndarray, ...]:
     size = len(rows.limits)
-    starts, kept, limits = np.zeros(size + 1, np.int64), np.empty(size, np.int64), np.empty(size)
-    sites, values = np.empty(len(rows.sites), np.int64), np.empty(len(rows.sites))
+    starts, kept, limits = np.zeros(size + 1, np.uint64), np.empty(size, np.int64), np.empty(size)
+    sites, values = np.empty(len(rows.sites), np.uint32), np.empty(len(rows.sites))
     count = 0
     for r in range(size):
-        end, limit, most = starts[count], rows.limits[r], 0.0
+        end, limit, most = np.int64(starts[count]), rows.limits[r], 0.0
         for k in range(rows.starts[r], rows.starts[r + 1]):
             site, value = rows.sites[k], rows.values[k]
             if position[site] >= 0:
@@ -60,7 +63,7 @@ def _restrict(rows: Constraints, position: np.ndarray, state: np.ndarray) -> tup
         if most > limit + ROUNDING:
             starts[count + 1], limits[count], kept[count] = end, limit, r
             count += 1
-    end = starts[count]
+    end = np.int64(starts[count])
     return starts[: count + 1], sites[:end], values[:end], limits[:count], kept[:count]
 
 
@@ -123,7 +126,7 @@ def project(
 def _settle(rows: Constraints, r: int, multiplier: float, x: np.ndarray, step: np.ndarray) -> float:
     """One row's new multiplier, by Newton steps that end where another site starts to move."""
     begin, end = rows.starts[r], rows.starts[r + 1]
-    for _ in range(1 + end - begin):
+    for _ in range(1 + np.int64(end - begin)):
         excess = -rows.limits[r]
         for k in range(begin, end):
             excess += rows.values[k] * min(max(x[rows.sites[k]], 0.0), 1.0)

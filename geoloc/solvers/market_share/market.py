@@ -12,6 +12,7 @@ from geoloc.model.task import Task
 from geoloc.solvers.market_share.constraints import ROUNDING, Constraints
 
 COUNT_ROWS = 2
+_BLOCK = 128  # rows that are transposed at once, and stay in the cache meanwhile
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,9 +51,12 @@ class Market:
         forgiven = side.limits + 0.5 * TOLERANCE * np.abs(side.limits) * inexact
         limits = np.concatenate([[task.high + offset, -task.low - offset], forgiven])
         odds = np.asarray(share.odds, float)
+        by_site = np.empty((len(sites), len(odds)))
+        for first in range(0, len(odds), _BLOCK):
+            by_site[:, first : first + _BLOCK] = odds[first : first + _BLOCK, sites].T
         return cls(
             sites,
-            np.require(odds.T[sites], float, ["C", "W"]),
+            by_site,
             np.array(share.weight, float),
             odds @ always,
             matrix[:, sites],

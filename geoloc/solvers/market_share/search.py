@@ -72,7 +72,9 @@ class Search:
             fitting = sites[~opened & (_added_penalty(self._columns, walk, sites) <= 0)]
             if not len(fitting):
                 return opened
-            fresh = np.full(len(sites), self.best.deadline.passed)
+            if self.best.deadline.passed:  # the best of a sample still spreads the sites well
+                fitting = self._rng.permutation(fitting)[:_BATCH]
+            fresh = np.zeros(len(sites), bool)
             while not fresh[site := fitting[gains[fitting].argmax()]]:
                 stale = fitting[~fresh[fitting]]
                 top = stale[np.argsort(-gains[stale], kind="stable")[:_BATCH]]
