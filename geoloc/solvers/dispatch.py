@@ -9,7 +9,7 @@ import numpy as np
 
 from geoloc._memory import fits
 from geoloc.model.restate import restated
-from geoloc.model.structure import LogSum, LongestTrip, Norm, Sum
+from geoloc.model.structure import LogSum, LongestTrip, Norm, Share, Sum
 from geoloc.model.task import Task
 from geoloc.model.task_structure import leaves
 from geoloc.model.trips import Proportional, Step, terms_of
@@ -24,6 +24,7 @@ from geoloc.solvers.general.exact import is_large, solve_exactly
 from geoloc.solvers.general.milp import Backend, Milp, allocate, memory_room
 from geoloc.solvers.heuristics.local_search import QUICK, local_search
 from geoloc.solvers.heuristics.search import search
+from geoloc.solvers.market_share import solve_market_share
 from geoloc.solvers.norms import Intervals, flattened
 from geoloc.solvers.pmedian import solve_pmedian
 from geoloc.solvers.relaxations import boundable, simpler
@@ -67,6 +68,11 @@ def _pmedian(task: Task) -> bool:
     return plain and _by_nearest(task) and _is_trip_sum(task) and not _only_steps(task)
 
 
+def _market_share(task: Task) -> bool:
+    own = task.structure
+    return isinstance(own.objective, Share) and own.rules <= {"sites"} and not task.serves_all
+
+
 def _capacitated(task: Task) -> bool:
     own = task.structure
     if not task.free or len(own.loads) != 1 or own.loads[0].low.any() or "nearest" in own.reads:
@@ -93,6 +99,10 @@ def _constrained(task: Task) -> bool:
     cells = _pairs(task) * (1 + len(terms) + len(own.sums))
     large = _pairs(task) > _FEW_PAIRS and cells <= _MOST_CELLS and fits(48.0 * cells)
     return large and travels and _by_nearest(task)
+
+
+def _constrained_steps(task: Task) -> bool:
+    return _constrained(task) and _only_steps(task) and not task.structure.loads
 
 
 def _flat(task: Task) -> bool:
@@ -123,6 +133,19 @@ def _after_simpler(stage: Stage) -> Stage:
     return staged
 
 
+def _then_milp(best: TaskIncumbent) -> str:
+    """Covering has a small MILP, whose cuts close what the Lagrangian tree does not soon."""
+    if not best.settings.prove:
+        return solve_constrained(best)
+    early = TaskIncumbent(best.task, best.starting(0.4))
+    early.offer_starts()
+    early.prove(best.bound)
+    best.take(early.outcome(method := solve_constrained(early)))
+    if best.proven:
+        return method
+    return solve_exactly(best, lambda share: None) or solve_constrained(best)
+
+
 def _as_sum(best: TaskIncumbent) -> str:
     loss = best.task.structure.objective
     assert isinstance(loss, Norm)
@@ -136,8 +159,10 @@ def _as_sum(best: TaskIncumbent) -> str:
 _METHODS: tuple[tuple[Callable[[Task], bool], Stage, bool], ...] = (
     (_covering, _whole(solve_coverage), True),
     (_pmedian, _whole(solve_pmedian), True),
+    (_market_share, _whole(solve_market_share), True),
     (_capacitated, _after_simpler(solve_capacitated), True),
     (_flat, _as_sum, False),
+    (_constrained_steps, _after_simpler(_then_milp), False),
     (_constrained, _after_simpler(solve_constrained), False),
 )
 
@@ -222,7 +247,7 @@ def _relax(best: TaskIncumbent) -> str | None:
     task = best.task
     for looser in simpler(task):
         stage, quick = _method(looser)
-        exact = _method(task)[0] is None or (quick and _only_steps(looser))
+        exact = _method(task)[0] is None or (quick and _only_steps(looser) and task.free)
         if stage is not None and not best.proven and (exact or best.plan is None):
             settings = best.starting(0.2)
             if not exact:

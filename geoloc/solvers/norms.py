@@ -72,7 +72,9 @@ class Intervals:
         self.tree: BestFirst[_Box] = BestFirst(best)
         low = np.where(self.branched, np.maximum(norm.least, 0.0), norm.least)
         with np.errstate(divide="ignore", invalid="ignore"):  # below this a term counts as 0
-            low = np.where(self.branched & (norm.linear == 0), np.fmax(low, -norm.offset / norm.factor), low)
+            low = np.where(
+                self.branched & (norm.linear == 0), np.fmax(low, -norm.offset / norm.factor), low
+            )
         self.tree.push(float(norm.of(low)), _Box(low, np.full(len(low), np.inf)))
 
     def grow(self, pause: Callable[[], bool] = lambda: False) -> None:

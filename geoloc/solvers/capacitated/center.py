@@ -18,7 +18,7 @@ _CLOSE = 0.004  # radii this near to one that search has missed are left to a gr
 
 
 class Radii(Incumbent[Layout]):
-    """The best plan and bound. """
+    """The best plan and bound."""
 
     def __init__(
         self, hall: Hall, weight: np.ndarray, settings: Settings, rng: np.random.Generator

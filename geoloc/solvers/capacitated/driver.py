@@ -9,7 +9,9 @@ from geoloc.solvers.core.dual import PrimalDual
 from geoloc.solvers.core.root import KnapsackRoot
 from geoloc.solvers.core.search import Multipliers
 
-_MANY_ROWS = 30  # for each open site; from here on it hardly matters to the bound that rows are whole
+_MANY_ROWS = (
+    30  # for each open site; from here on it hardly matters to the bound that rows are whole
+)
 _FINE_ROWS = 4_000  # above which a coarse model is solved first
 _COARSE_GAP = 0.002
 

@@ -114,7 +114,9 @@ class Hall:
         used, rows = np.flatnonzero(opened > 1e-6), len(reach)
         unit, (row, site) = _FLOW / (self.frame.demand.sum() or 1), np.nonzero(reach[:, used])
         demand, share, source = unit * self.frame.demand, opened[used], rows + len(used)
-        limits = np.concatenate([demand, demand[row] * share[site] + 1, unit * self.room[used] * share + 1])
+        limits = np.concatenate(
+            [demand, demand[row] * share[site] + 1, unit * self.room[used] * share + 1]
+        )
         tails = np.concatenate([np.full(rows, source), row, rows + np.arange(len(used))])
         heads = np.concatenate([np.arange(rows), rows + site, np.full(len(used), source + 1)])
         ends = tails.astype(np.int32), heads.astype(np.int32)

@@ -74,7 +74,11 @@ def _strengthened(best: TaskIncumbent) -> Task:
     """Within a radius, the task with the counts of sites that some districts need."""
     task = best.task
     large = len(task.rows) * len(task.always) > _FEW_PAIRS
-    if task.structure.radius is None or not large or (trips := trips_of(task, best.deadline, 3)) is None:
+    if (
+        task.structure.radius is None
+        or not large
+        or (trips := trips_of(task, best.deadline, 3)) is None
+    ):
         return task
     hall = _hall(task, trips)
     if not hall.sets and not hall.relax(LARGEST, best.deadline.part(0.15)):

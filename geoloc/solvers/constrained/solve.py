@@ -144,7 +144,7 @@ class _Search(Search[np.ndarray]):
 
     def search(self, effort: int, deadline: Deadline) -> None:
         self.plans.improve(
-            self.plans.leader, effort * _EFFORT, HOT if effort > 4 else WARM, deadline
+            self.plans.leader, effort * _EFFORT, HOT if effort > 1 else WARM, deadline
         )
         self._follow()
 

@@ -125,7 +125,9 @@ class Dual:
         self.price = now.best[first : first + size]
         self._legs, self._weighed = 0, 0.0
         counted = low.sum() <= ranges[1, -1] and high.sum() >= ranges[0, -1]
-        if not counted or not primal_dual.restrict(relaxation.lists, low * model.unlimited, high, relaxation.scratch):
+        if not counted or not primal_dual.restrict(
+            relaxation.lists, low * model.unlimited, high, relaxation.scratch
+        ):
             now.state[BOUND] = np.inf
 
     @property
@@ -200,7 +202,9 @@ class Dual:
         model, mass, first = relaxation.model, now.mass[free], rows + len(relaxation.model.limits)
         if model.loaded:  # a unit of demand's price moves as the multipliers of its rows do
             usual = now.scale[:rows].sum() / model.demand.sum()
-            own = (now.mass + 0.1 * usual * now.load.mean()) / (now.load + 0.1 * now.load.mean() + 1e-300)
+            own = (now.mass + 0.1 * usual * now.load.mean()) / (
+                now.load + 0.1 * now.load.mean() + 1e-300
+            )
             now.scale[first : first + len(self.share)] = _PRICE_STEP * own[:-1] * ~model.unlimited
         if not len(free):
             return
@@ -301,7 +305,9 @@ class _Tree(Tree[Start]):
         model, kept = narrowed(best.model, live)
         priced = best.model.priced(values[rows:])[:, live]
         groups = Groups.alike(np.maximum(values[:rows, None] - priced, 0).T)
-        self.relaxation = root.relaxation.among(live, share * (1 if not model.loaded else 0.4), model, groups)
+        self.relaxation = root.relaxation.among(
+            live, share * (1 if not model.loaded else 0.4), model, groups
+        )
         values = np.concatenate([values[: len(kept)][kept], root.price[live], np.zeros(live.sum())])
         super().__init__(best, model, live, groups, root.bound, Start(values, scale, share[live]))
 

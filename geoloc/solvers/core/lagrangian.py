@@ -70,7 +70,10 @@ class Ascent:
         self._state = np.array([-np.inf, _FIRST_STEP, 0, 0, 1])
         if len(start.direction):
             self._vectors[2], self._sites[3] = start.direction, start.share
-            self._state[[volume.STEP_SIZE, volume.TURN]] = min(_REVIVAL * start.step_size, _WARM_STEP) + _LEAST_STEP, _WARM_TURNS
+            self._state[[volume.STEP_SIZE, volume.TURN]] = (
+                min(_REVIVAL * start.step_size, _WARM_STEP) + _LEAST_STEP,
+                _WARM_TURNS,
+            )
         self.price, self.reduced, _, self.share = self._sites
         self.scale = self._vectors[4]
         self.use(pairs, caps)
@@ -144,7 +147,11 @@ class Ascent:
     def start(self) -> Multipliers:
         """A copy of the best multipliers."""
         return Multipliers(
-            self._vectors[0].copy(), self.price.copy(), self._vectors[2].copy(), self.share.copy(), self.step_size
+            self._vectors[0].copy(),
+            self.price.copy(),
+            self._vectors[2].copy(),
+            self.share.copy(),
+            self.step_size,
         )
 
     @property

@@ -187,7 +187,9 @@ def _violations(limits: Limits, now: Iterate, rows: int) -> None:
     for g in range(len(limits.parent) - 1):
         slope[first + limits.parent[g]] += slope[first + g]
     for j in range(len(limits.fixed)):
-        for e in range(side.site_starts[j], side.site_starts[j + 1] if share[j] > _NEGLIGIBLE else 0):
+        for e in range(
+            side.site_starts[j], side.site_starts[j + 1] if share[j] > _NEGLIGIBLE else 0
+        ):
             slope[rows + side.site_rows[e]] += side.site_values[e] * share[j]
     for k in range(len(now.marginal)):
         for j in range(len(share)):
