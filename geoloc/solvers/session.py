@@ -11,8 +11,8 @@ from geoloc.errors import Infeasible, InputError, suggest
 from geoloc.model import Bound, Gravity, Objective, Plan, Problem, Rule
 from geoloc.model.base import Answer, resolve
 from geoloc.model.task import Count, Task
-from geoloc.model.values import number, site_mask, whole
 from geoloc.model.trial import Allocation
+from geoloc.model.values import number, site_mask, whole
 from geoloc.solvers import explain
 from geoloc.solvers.baseline import today_of
 from geoloc.solvers.core.outcome import Impossible, Method, Outcome, Settings, runner

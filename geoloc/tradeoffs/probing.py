@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from geoloc.errors import Infeasible, NoPlanFound
-from geoloc.model.structure import LongestTrip, Loss, Sum
 from geoloc.model.objectives.blend import UTOPIA, Tchebycheff
 from geoloc.model.payoff import Anchors, Point, at_most, losses_of
+from geoloc.model.structure import LongestTrip, Loss, Sum
 from geoloc.tradeoffs.exploring import Explorer
 
 _PROBES_PER_PLAN = 6

@@ -6,12 +6,11 @@ import numpy as np
 
 from geoloc._clock import Deadline
 from geoloc.solvers.capacitated.driver import solve_model
+from geoloc.solvers.capacitated.hall import Hall
 from geoloc.solvers.capacitated.incumbent import CapacitatedSearch
 from geoloc.solvers.capacitated.region import Layout
 from geoloc.solvers.core.incumbent import Incumbent
-from geoloc.solvers.core.model import Model
 from geoloc.solvers.core.outcome import Settings
-from geoloc.solvers.capacitated.hall import Hall
 
 _ROUGH = 0.15  # the first search only gives the bound a range to bisect
 _CLOSE = 0.004  # radii this near to one that search has missed are left to a greater effort

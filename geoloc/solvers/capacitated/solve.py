@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from geoloc.model.structure import LogSum, LongestTrip, SiteRows
 from geoloc.model.restate import restated
-from geoloc.model.trips import LARGEST
-from geoloc.solvers.capacitated.hall import Hall
+from geoloc.model.structure import LogSum, LongestTrip, SiteRows
 from geoloc.model.task import Task
 from geoloc.model.trial import Flows
+from geoloc.model.trips import LARGEST
 from geoloc.solvers.capacitated.center import Radii, least_worst
 from geoloc.solvers.capacitated.driver import solve_model
+from geoloc.solvers.capacitated.hall import Hall
 from geoloc.solvers.capacitated.incumbent import CapacitatedSearch
 from geoloc.solvers.capacitated.region import Layout
 from geoloc.solvers.core.from_task import Translation, frame_of, translate, trips_of

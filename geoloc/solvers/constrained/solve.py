@@ -6,9 +6,9 @@ from geoloc._clock import Deadline
 from geoloc.model.structure import LogSum
 from geoloc.model.trial import Allocation, Trial
 from geoloc.solvers.core.driver import close_gap
+from geoloc.solvers.core.dual import PrimalDual
 from geoloc.solvers.core.from_task import Translation, translate
 from geoloc.solvers.core.incumbent import TaskIncumbent
-from geoloc.solvers.core.dual import PrimalDual
 from geoloc.solvers.core.outcome import Impossible
 from geoloc.solvers.core.root import KnapsackRoot
 from geoloc.solvers.core.search import Multipliers, Search

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 from typing import Any, Generic, Protocol, TypeVar
-import os
 
 import numpy as np
 

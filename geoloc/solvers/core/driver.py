@@ -39,9 +39,7 @@ def close_gap(best: Search, root: Root, prove: bool, most: float = np.inf) -> No
         if tree is not None and not best.over:
             if tree.grow(effort * _TREE_WORK):
                 break
-        elif not prove and best.plan is not None and best.value == before:
-            break
-        elif effort >= _PATIENCE and not best.value < before - 1e-4 * abs(best.value):
+        elif (not prove and best.plan is not None and best.value == before) or (effort >= _PATIENCE and not best.value < before - 1e-4 * abs(best.value)):
             break
         # A search that finds nothing leaves more of the time to the tree.
         effort, searching = 4 * effort, searching * (4 if tree is None or gained else 1.7)

@@ -1,22 +1,22 @@
 """The Lagrangian bound of a model without loads, raised by the primal-dual iteration."""
 
-from dataclasses import dataclass, replace
+import os
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
-import os
 
 import numpy as np
 from scipy import sparse
 
 from geoloc._clock import Deadline
 from geoloc.solvers.core import primal_dual
-from geoloc.solvers.core.primal_dual import BOUND, STEP, Iterate, Limits, Lists
 from geoloc.solvers.core.branch_and_bound import Node, Tree, if_changed, narrowed
 from geoloc.solvers.core.branching import Groups
 from geoloc.solvers.core.model import Model
+from geoloc.solvers.core.primal_dual import BOUND, STEP, Iterate, Limits, Lists
 from geoloc.solvers.core.search import Multipliers, Search
-from geoloc.solvers.core.side import propagate
 from geoloc.solvers.core.shares import Shares
+from geoloc.solvers.core.side import propagate
 
 E = lambda k, v: float(os.environ.get(k, v))
 # The first step size, and the factor on it in each round.

@@ -1,16 +1,14 @@
 """The Lagrangian bound of a `Model`: its pairs, its multipliers, and what reduced costs decide."""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
 from geoloc.solvers.core import volume
 from geoloc.solvers.core.branch_and_bound import if_changed
-from geoloc.solvers.core.search import Multipliers
 from geoloc.solvers.core.model import Model
 from geoloc.solvers.core.relaxation import Choice, Subproblem
-
+from geoloc.solvers.core.search import Multipliers
 
 _FIRST_STEP, _WARM_STEP = 0.1, 0.15  # shares of the way to the target
 _REVIVAL = 6.0  # an ascent starts with this many times the step size that its parent ended on
