@@ -10,9 +10,10 @@ from scipy.spatial.distance import cdist
 
 import geoloc as gl
 from benchmarks import instances, porto_alegre
-from benchmarks.harness import Row, timed
+from benchmarks.harness import DATA, Row, timed
 
 PEER_SECONDS = 90
+EARTH_RADIUS = 6_378_100
 
 
 def solve(costs: np.ndarray, weight: Any, objective: gl.Objective, **options: Any) -> gl.Plan:
@@ -125,9 +126,36 @@ def city() -> Iterable[Row]:
         yield Row(f"{name}, Porto Alegre, p = {p}", "", measured, None)
 
 
+def us_city(name: str) -> tuple[np.ndarray, np.ndarray]:
+    """Great-circle metres between the points of a city, and their demands."""
+    text = (DATA / "us_cities_mclp" / f"{name}.txt").read_text().split("NODE_COORD_SECTION")[1]
+    points, demands = text.replace("EOF", "").split("DEMAND_SECTION")
+    lat, lon = np.radians(np.array(points.split(), float).reshape(-1, 2)).T
+    unit = np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
+    return 2 * EARTH_RADIUS * np.arcsin(cdist(unit, unit) / 2), np.array(demands.split(), float)
+
+
+def us_cities() -> Iterable[Row]:
+    warm_up()
+    below, gaps = [], []
+    for name, cases in instances.optima("us_cities_mclp", "best.csv").groupby(level=0):
+        costs, weight = us_city(name)
+        for case in cases.itertuples():
+            plan = solve(costs, weight, gl.Coverage(case.radius), p=case.p, time_limit=30)
+            below.append(1 - plan.value / case.value)
+            gaps.append(plan.gap)
+    yield Row(
+        f"Maximal covering, {len(below)} cases in Manhattan and the Bronx, 30 s each",
+        "0.03% below the best known on average, none over 0.1%",
+        f"{np.mean(below):.3%} on average, {max(below):.3%} at most; gaps up to {max(gaps):.2%}",
+        np.mean(below) <= 3e-4 and max(below) <= 1e-3,
+    )
+
+
 CASES: list[Callable[[], Iterable[Row]]] = [
     centers_against_spopt,
     covering_against_spopt,
     or_library,
     city,
+    us_cities,
 ]

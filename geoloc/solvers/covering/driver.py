@@ -5,125 +5,98 @@ from collections.abc import Callable
 import numpy as np
 
 from geoloc._clock import Deadline
-from geoloc.solvers.covering.bound import relax, round_up
+from geoloc.solvers.core.outcome import Settings
+from geoloc.solvers.covering.bound import Relaxation, relax
 from geoloc.solvers.covering.milp import affordable
-from geoloc.solvers.covering.model import Covering
+from geoloc.solvers.covering.model import CoverIncumbent, Covering
 from geoloc.solvers.covering.reduction import reduce, restrict
 from geoloc.solvers.covering.search import improve
 from geoloc.solvers.covering.tree import close_gap
 
-
-class _Incumbent:
-    """The best plan so far, and the best bound."""
-
-    def __init__(self, model: Covering, gap: float) -> None:
-        self.model, self.gap = model, gap
-        self.chosen: np.ndarray | None = None
-        self.value, self.bound = np.inf, -np.inf
-
-    def offer(self, chosen: np.ndarray | None) -> bool:
-        value = self.model.value(chosen)
-        better = value < self.value
-        if better:
-            self.chosen, self.value = chosen, value
-        return better
-
-    @property
-    def goal(self) -> float:
-        """A bound that would settle the matter."""
-        if self.value == np.inf:
-            return np.inf
-        return self.value - max(0.999 * self.gap, 1e-12) * abs(self.value)
-
-    @property
-    def settled(self) -> bool:
-        return self.bound >= self.goal
+_MOST_EFFORT = 200  # of a search that no proof will follow
 
 
 def solve_covering(
-    whole: Covering,
-    starts: list[np.ndarray],
-    gap: float,
-    prove: bool,
-    rng: np.random.Generator,
-    deadline: Deadline,
-    tick: Callable[[], object],
+    whole: Covering, starts: list[np.ndarray], settings: Settings, tick: Callable[[], object]
 ) -> tuple[np.ndarray | None, float]:
     """The chosen sites, if any plan was found, and a bound, which is infinite if there is none."""
-    missed = whole.weight[np.diff(whole.reach.by_row[0]) == 0].sum()
-    if whole.spare is not None and missed > whole.spare:
+    missed = whole.weight[whole.incidence.uncoverable].sum()
+    if whole.allowance is not None and missed > whole.allowance:
         return None, np.inf
-    model, sites = reduce(whole, deadline.part(0.3))
-    state = _Incumbent(model, gap)
-    state.bound = whole.base + missed if whole.spare is None else whole.base
-    _solve(state, prove, rng, deadline, tick)
-    best = _Incumbent(whole, gap)
-    if state.chosen is not None:
-        chosen = np.zeros(whole.reach.sites, bool)
-        chosen[sites[state.chosen]] = True
-        best.offer(chosen)
+    model, sites = reduce(whole, settings.deadline.part(0.3))
+    run = _Run(model, settings, tick)
+    run.best.prove(whole.base + missed if whole.allowance is None else whole.base)
+    run.solve()
+    best = CoverIncumbent(whole, settings)
+    if run.best.plan is not None:
+        best.offer(whole.mask(sites[run.best.plan]))
     for start in starts:
         best.offer(start)
-    return best.chosen, min(state.bound, best.value)
+    return best.plan, min(run.best.bound, best.value)
 
 
-def _solve(
-    state: _Incumbent,
-    prove: bool,
-    rng: np.random.Generator,
-    deadline: Deadline,
-    tick: Callable[[], object],
-) -> None:
-    model = state.model
-    greedy = model.complete(np.zeros(model.reach.sites, bool), deadline)
-    state.offer(greedy)
-    if not model.reach.size:
-        state.bound = state.value
-    if state.settled or deadline.passed:
-        return
+class _Run:
+    """Searches and proofs take turns, each turn several times as long as the last."""
 
-    def search(start: np.ndarray, effort: float, deadline: Deadline) -> bool:
-        tick()
-        work = effort * (20_000 + 20 * model.reach.size + 20 * model.reach.sites * start.sum())
-        return state.offer(improve(model, start, state.bound, work, rng, deadline))
+    def __init__(self, model: Covering, settings: Settings, tick: Callable[[], object]) -> None:
+        self.model, self.settings, self.tick = model, settings, tick
+        self.rng, self.deadline = np.random.default_rng(settings.seed), settings.deadline
+        self.best = CoverIncumbent(model, settings)
 
-    search(greedy, 1, deadline.part(0.3))
-    # Without a plan, the bound has to pass the dearest one imaginable.
-    dearest = model.base + np.sort(model.price)[::-1][: model.high].sum()
-    target = min(state.value, dearest + max(model.step, 0.01 * abs(dearest), 1e-6))
-    target = state.value if model.spare is None else target
-    relaxed = relax(model, target, min(target, state.goal), deadline.part(0.5))
-    state.bound = max(state.bound, relaxed.bound)
-    if model.spare is not None and state.bound > dearest + 1e-9 * abs(dearest):
-        state.bound = np.inf
-    if state.settled or deadline.passed:
-        return
-
-    guess = model.rounded(relaxed.share, deadline)
-    state.offer(guess)
-    search(guess, 2, deadline.part(0.3))
-    for level in range(30):
-        if state.settled or deadline.passed:
-            break
-        effort = 4.0 ** (level + 1)
-        search(guess if state.chosen is None else state.chosen, effort, deadline.part(0.5))
-        if state.settled:
-            break
-        # Only a better plan is of interest, and it cannot open a site that is priced out.
-        useful = relaxed.if_open < state.value
-        if useful.sum() < model.low:
-            state.bound = state.value
-            break
-        core, kept = reduce(restrict(model, useful), deadline.part(0.2))
-        if prove and affordable(core):
-            cutoff = min(state.goal, state.value - 0.99 * model.step)
-            found, bound, ended = close_gap(core, cutoff, state.gap, level, rng, deadline.part(0.9))
-            state.bound = max(state.bound, float(round_up(bound, model)))
-            if found is not None:
-                chosen = np.zeros(model.reach.sites, bool)
-                chosen[np.flatnonzero(useful)[kept[found]]] = True
-                state.offer(model.prune(chosen))
-            if ended:
+    def solve(self) -> None:
+        model, best, deadline = self.model, self.best, self.deadline
+        greedy = model.complete(np.zeros(model.incidence.sites, bool), deadline)
+        best.offer(greedy)
+        if not model.incidence.size:
+            best.prove(np.inf)
+        if best.over:
+            return
+        self._search(greedy, 1, deadline.part(0.3))
+        relaxed = self._relax()
+        if best.over:
+            return
+        guess = model.rounded(relaxed.share, deadline)
+        best.offer(guess)
+        self._search(guess, 2, deadline.part(0.3))
+        for level in range(30):
+            effort = 4.0 ** (level + 1)
+            if not best.over:
+                self._search(guess if best.plan is None else best.plan, effort, deadline.part(0.5))
+            if best.over or self._branch(relaxed, level):
                 break
-        elif effort > 200:
-            break
+
+    def _search(self, start: np.ndarray, effort: float, deadline: Deadline) -> None:
+        self.tick()
+        incidence, best = self.model.incidence, self.best
+        work = effort * (20_000 + 20 * incidence.size + 20 * incidence.sites * start.sum())
+        best.offer(improve(self.model, start, best.bound, work, self.rng, deadline))
+
+    def _relax(self) -> Relaxation:
+        model, best, target = self.model, self.best, self.best.value
+        dearest = np.inf
+        if model.allowance is not None:
+            # Without a plan, the bound has to pass the dearest one imaginable.
+            dearest = model.base + np.sort(model.price)[::-1][: model.high].sum()
+            target = min(target, dearest + max(model.step, 0.01 * abs(dearest), 1e-6))
+        relaxed = relax(model, target, min(target, best.cutoff), self.deadline.part(0.5))
+        best.prove(relaxed.bound)
+        if best.bound > dearest + 1e-9 * abs(dearest):
+            best.prove(np.inf)
+        return relaxed
+
+    def _branch(self, relaxed: Relaxation, level: int) -> bool:
+        """Branch on the sites that a better plan could open. Returns whether the work is done."""
+        model, best, deadline = self.model, self.best, self.deadline
+        useful = np.array([best.round_up(bound) for bound in relaxed.if_open]) < best.value
+        if useful.sum() < model.low:
+            best.prove(np.inf)
+            return True
+        core, kept = reduce(restrict(model, useful), deadline.part(0.2))
+        if not self.settings.prove or not affordable(core):
+            return 4.0 ** (level + 1) > _MOST_EFFORT
+        inner = CoverIncumbent(core, self.settings, best.cutoff)
+        ended = close_gap(inner, level, self.rng, deadline.part(0.9))
+        if inner.plan is not None:
+            best.offer(model.prune(model.mask(np.flatnonzero(useful)[kept[inner.plan]])))
+        best.prove(inner.bound)
+        return ended

@@ -1,5 +1,7 @@
 """Among equally good covers, move to one with less travel."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from geoloc._clock import Deadline
@@ -10,26 +12,39 @@ _LARGEST = 10_000_000  # pairs; beyond this the polish is no longer quick
 _WORK = 60_000_000
 
 
+class Rows(NamedTuple):
+    """By row: its travel counts with ``weight``, and covering it within ``radius`` is a ``gain``.
+
+    ``cap`` is its cost to the sites that are open anyway.
+    """
+
+    cap: np.ndarray
+    radius: np.ndarray
+    gain: np.ndarray
+    weight: np.ndarray
+
+
+class _Plan(NamedTuple):
+    """The open sites, and each row's two nearest among them. The last slot stands for the cap."""
+
+    members: np.ndarray
+    chosen: np.ndarray
+    near: np.ndarray
+    slots: np.ndarray
+    change: np.ndarray  # in travel and in gain, if the site in a slot closes
+
+
 @kernel
 def _swap_pass(
-    costs: np.ndarray,
-    cap: np.ndarray,
-    radius: np.ndarray,
-    stake: np.ndarray,
-    weight: np.ndarray,
-    price: np.ndarray,
-    members: np.ndarray,
-    chosen: np.ndarray,
-    near: np.ndarray,
-    slots: np.ndarray,
-    change: np.ndarray,
-    tolerance: float,
+    costs: np.ndarray, rows: Rows, price: np.ndarray, plan: _Plan, tolerance: float
 ) -> int:
     """Try each site in place of every open one; returns the number of swaps made.
 
-    ``costs`` is sites by rows. A swap must lower the travel, and raise neither the price nor the
-    stake of the rows beyond their radius. The last slot of ``change`` stands for the cap.
+    ``costs`` is sites by rows. A swap must lower the travel, and neither raise the price nor lose
+    any gain.
     """
+    cap, radius, gain, weight = rows
+    members, chosen, near, slots, change = plan
     size, swaps, moved = len(members), 0, -2
     for site in range(len(costs)):
         if chosen[site]:
@@ -58,9 +73,9 @@ def _swap_pass(
             travel += weight[i] * (now - near[0, i])
             change[0, slots[0, i]] += weight[i] * (without - now)
             if now <= radius[i] < near[0, i]:
-                missed -= stake[i]
+                missed -= gain[i]
             if now <= radius[i] < without:
-                change[1, slots[0, i]] += stake[i]
+                change[1, slots[0, i]] += gain[i]
         least = -tolerance
         for k in range(size):
             harmless = missed + change[1, k] <= 0 and price[site] <= price[members[k]]
@@ -78,35 +93,31 @@ def polish(
     rows: np.ndarray,
     sites: np.ndarray,
     chosen: np.ndarray,
-    *,
-    cap: np.ndarray,
-    radius: np.ndarray,
-    stake: np.ndarray,
-    weight: np.ndarray,
+    demand: Rows,
     price: np.ndarray,
     deadline: Deadline,
 ) -> np.ndarray:
-    """Swap chosen sites while that lowers the total cost and covers no less ``stake``.
+    """Swap chosen sites while that lowers the total cost and loses no gain.
 
-    ``cap`` is each row's cost to the sites that are open anyway. Pairs that a truncated matrix
-    left out count as beyond the radius, so the caller checks the result.
+    ``demand`` describes the table's ``rows``. Pairs that a truncated matrix left out count as
+    beyond the radius, so the caller checks the result.
     """
     pairs = len(rows) * table.shape[1]
     if not 0 < pairs <= _LARGEST or not chosen.any() or chosen.all() or deadline.passed:
         return chosen
     block, floor = table.listed(rows)
-    radius, cap = radius[rows], cap[rows]
+    radius, cap = demand.radius, demand.cap
     costs = block.T[sites]
     longest = max(np.max(x, where=x < np.inf, initial=0) for x in (costs, cap, floor))
     far = 2 * longest + 1
     radius = np.minimum(radius, longest)
     np.minimum(costs, np.where(floor > radius, np.minimum(floor, far), far), out=costs)
-    chosen, members = chosen.copy(), np.flatnonzero(chosen)
-    arrays = (np.minimum(cap, far), radius, stake[rows], weight[rows], price, members, chosen)
-    scratch = np.empty((2, len(rows))), np.empty((2, len(rows)), np.int64)
-    tolerance = 1e-10 * far * weight[rows].sum()
-    costs, change = np.ascontiguousarray(costs), np.empty((2, len(members) + 1))
+    costs = np.ascontiguousarray(costs)
+    demand = demand._replace(cap=np.minimum(cap, far), radius=radius)
+    members, shape = np.flatnonzero(chosen), (2, len(rows))
+    scratch = np.empty(shape), np.empty(shape, np.int64), np.empty((2, len(members) + 1))
+    plan, tolerance = _Plan(members, chosen.copy(), *scratch), 1e-10 * far * demand.weight.sum()
     for _ in range(min(20, _WORK // pairs)):
-        if not _swap_pass(costs, *arrays, *scratch, change, tolerance) or deadline.passed:
+        if not _swap_pass(costs, demand, price, plan, tolerance) or deadline.passed:
             break
-    return chosen
+    return plan.chosen

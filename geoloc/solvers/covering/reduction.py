@@ -1,34 +1,40 @@
 """Shrink a covering model without changing its best value."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from geoloc._clock import Deadline
 from geoloc._native import kernel
+from geoloc.solvers.covering.incidence import Lists
 from geoloc.solvers.covering.model import Covering
-from geoloc.solvers.covering.reach import Lists
+
+_SLICE = 5_000_000  # list entries visited between two looks at the clock
+
+
+class _Dominance(NamedTuple):
+    """The lists in ``order`` of length, the ``rank`` of each in it, and those to ``keep``."""
+
+    order: np.ndarray
+    rank: np.ndarray
+    price: np.ndarray
+    keep: np.ndarray
 
 
 @kernel
 def _nested(
-    starts: np.ndarray,
-    items: np.ndarray,
-    holder_starts: np.ndarray,
-    holders: np.ndarray,
-    rank: np.ndarray,
-    price: np.ndarray,
-    drop_outer: bool,
-    order: np.ndarray,
-    position: int,
-    keep: np.ndarray,
+    lists: Lists, transposed: Lists, dominance: _Dominance, drop_outer: bool, position: int
 ) -> tuple[int, int]:
     """Wherever one list lies within another that is no dearer, drop one of the two.
 
-    Works along ``order`` for a short while; returns the position reached and the work done.
+    Works along the order for a short while; returns the position reached and the work done.
     """
+    starts, items = lists
+    holder_starts, holders = transposed
+    order, rank, price, keep = dominance
     work = 0
-    while position < len(order) and work < 5_000_000:
+    while position < len(order) and work < _SLICE:
         a = order[position]
         position += 1
         if not keep[a] or starts[a] == starts[a + 1]:
@@ -60,14 +66,15 @@ def _nested(
 def _undominated(
     lists: Lists, holders: Lists, price: np.ndarray, drop_outer: bool, deadline: Deadline
 ) -> np.ndarray:
-    length = np.diff(lists[0])
+    length = np.diff(lists.starts)
     order = np.lexsort((-price, length))
     rank = np.empty_like(order)
     rank[order] = np.arange(len(order))
     keep = np.ones(len(order), bool) if drop_outer else length > 0
-    position, budget = 0, 20_000_000 + 30 * len(lists[1])
+    dominance = _Dominance(order, rank, price, keep)
+    position, budget = 0, 20_000_000 + 30 * len(lists.items)
     while position < len(order) and budget > 0 and not deadline.passed:
-        position, work = _nested(*lists, *holders, rank, price, drop_outer, order, position, keep)
+        position, work = _nested(lists, holders, dominance, drop_outer, position)
         budget -= work
     return keep
 
@@ -96,22 +103,24 @@ def _first_equal(starts: np.ndarray, items: np.ndarray, table: np.ndarray, out: 
 
 def _merge_rows(model: Covering) -> Covering:
     """Merge equal rows, and write off those that no site covers where the model allows it."""
-    reach, base, spare = model.reach, model.base, model.spare
-    first = np.empty(reach.rows, np.int64)
-    _first_equal(*reach.by_row, np.full(4 * reach.rows + 1, -1), first)
-    weight = np.bincount(first, model.weight, reach.rows)
-    keep, empty = first == np.arange(reach.rows), np.diff(reach.by_row[0]) == 0
+    incidence, base, allowance = model.incidence, model.base, model.allowance
+    first = np.empty(incidence.rows, np.int64)
+    _first_equal(*incidence.by_row, np.full(4 * incidence.rows + 1, -1), first)
+    weight = np.bincount(first, model.weight, incidence.rows)
+    keep, empty = first == np.arange(incidence.rows), incidence.uncoverable
     lost = float(weight[empty].sum())
-    if spare is None:
+    if allowance is None:
         keep, base = keep & ~empty, base + lost
-    elif lost <= spare:
-        keep, spare = keep & ~empty, spare - lost
-    return replace(model, reach=reach.keep(keep), weight=weight[keep], base=base, spare=spare)
+    elif lost <= allowance:
+        keep, allowance = keep & ~empty, allowance - lost
+    return replace(
+        model, incidence=incidence.keep(keep), weight=weight[keep], base=base, allowance=allowance
+    )
 
 
 def restrict(model: Covering, sites: np.ndarray) -> Covering:
     """The model on this mask of sites alone."""
-    return replace(model, reach=model.reach.keep(sites=sites), price=model.price[sites])
+    return replace(model, incidence=model.incidence.keep(sites=sites), price=model.price[sites])
 
 
 def reduce(model: Covering, deadline: Deadline) -> tuple[Covering, np.ndarray]:
@@ -120,24 +129,26 @@ def reduce(model: Covering, deadline: Deadline) -> tuple[Covering, np.ndarray]:
     Equal rows merge. A site goes when one that is no dearer covers all it does. Where every row
     must be covered, a row goes when covering another one always covers it.
     """
-    sites = np.arange(model.reach.sites)
+    sites = np.arange(model.incidence.sites)
     # With uneven prices, a dominated site may still be the cheapest way to make up the count.
     padded = model.low > 1 and np.ptp(model.price) > 0
     while not deadline.passed:
-        size = model.reach.size
+        size = model.incidence.size
         model = _merge_rows(model)
-        reach = model.reach
-        if model.spare == 0 and not deadline.passed:
-            keep = _undominated(reach.by_row, reach.by_site, np.zeros(reach.rows), True, deadline)
-            model = replace(model, reach=reach.keep(keep), weight=model.weight[keep])
-            reach = model.reach
+        incidence = model.incidence
+        if model.allowance == 0 and not deadline.passed:
+            keep = _undominated(
+                incidence.by_row, incidence.by_site, np.zeros(incidence.rows), True, deadline
+            )
+            model = replace(model, incidence=incidence.keep(keep), weight=model.weight[keep])
+            incidence = model.incidence
         if padded or deadline.passed:
             break
-        keep = _undominated(reach.by_site, reach.by_row, model.price, False, deadline)
+        keep = _undominated(incidence.by_site, incidence.by_row, model.price, False, deadline)
         if model.low and len(keep):  # enough cheap sites stay to make up the count
             extra = np.flatnonzero(~keep)[np.argsort(model.price[~keep], kind="stable")]
             keep[extra[: max(1, model.low - int(keep.sum()))]] = True
         model, sites = restrict(model, keep), sites[keep]
-        if model.reach.size >= 0.9 * size:
+        if model.incidence.size >= 0.9 * size:
             break
     return model, sites

@@ -11,9 +11,8 @@ import numpy as np
 
 from geoloc._clock import Deadline
 from geoloc.solvers.core.branching import Groups, Pseudocosts
-from geoloc.solvers.covering.bound import round_up
-from geoloc.solvers.covering.milp import program, solve_milp
-from geoloc.solvers.covering.model import Covering
+from geoloc.solvers.covering.milp import node_limit, program, solve_milp
+from geoloc.solvers.covering.model import CoverIncumbent, Covering
 from geoloc.solvers.covering.search import improve
 
 # Work is counted in steps of about a nanosecond, so that the clock decides only when to stop.
@@ -21,6 +20,7 @@ _TRIAL = 1e9  # the tree gets this long to show that it will finish
 _PATIENCE = 20  # and goes on while it promises to finish within this many trials
 _NODE = 400_000
 _SEARCH_SHARE = 0.1
+_COLD = 0.004  # a temperature that keeps a search near the node's own plan
 _STATUS = highspy.HighsModelStatus
 
 
@@ -36,7 +36,7 @@ class _Relaxation:
 
     def __init__(self, model: Covering) -> None:
         form, highs = program(model), highspy.Highs()
-        self.highs, self.base, self.sites = highs, model.base, model.reach.sites
+        self.highs, self.base, self.sites = highs, model.base, model.incidence.sites
         self.scale = float(2.0 ** np.round(np.log2(1e4 / (form.cost.max() or 1e4))))
         matrix, size = form.matrix, len(form.cost)
         self.pivot, self.work = 120 * matrix.shape[0] + 2 * matrix.nnz, 0.0
@@ -75,75 +75,64 @@ class _Relaxation:
     def solution(self) -> tuple[np.ndarray, np.ndarray]:
         """How far each site is open, and its reduced cost."""
         solution, sites = self.highs.getSolution(), self.sites
-        return np.array(solution.col_value[:sites]), np.array(
-            solution.col_dual[:sites]
-        ) / self.scale
+        reduced = np.array(solution.col_dual[:sites]) / self.scale
+        return np.array(solution.col_value[:sites]), reduced
 
-    def prices(self, rows: int) -> np.ndarray:
+    def multipliers(self, rows: int) -> np.ndarray:
         return np.maximum(self.highs.getSolution().row_dual[:rows], 0.0) / self.scale
 
 
 class Tree:
-    """Looks for plans below ``cutoff``, which falls with each one that is ``found``."""
+    """Looks for plans below the incumbent's cutoff, which falls with each one that is found."""
 
-    def __init__(
-        self, model: Covering, cutoff: float, gap: float, rng: np.random.Generator
-    ) -> None:
-        self.model, self.cutoff, self.gap, self.rng = model, cutoff, gap, rng
-        self.found: np.ndarray | None = None
-        self.linear = _Relaxation(model)
+    def __init__(self, best: CoverIncumbent, rng: np.random.Generator) -> None:
+        self.best, self.model, self.rng = best, best.model, rng
+        self.linear = _Relaxation(self.model)
         self.done = self.searched = 0.0
 
     def grow(self, work: float, deadline: Deadline) -> float:
         """Branch until done, or until that seems too far off. Returns a bound."""
-        linear, reach = self.linear, self.model.reach
-        if (bound := linear.solve(self.cutoff, _PATIENCE * work, deadline)) is None:
+        linear, incidence = self.linear, self.model.incidence
+        if (bound := linear.solve(self.best.cutoff, _PATIENCE * work, deadline)) is None:
             return -np.inf
-        if bound >= self.cutoff:
-            return self.cutoff
-        prices = linear.prices(reach.rows)
-        appeal = reach.matrix.T.toarray() * np.sqrt(prices + (0.1 * prices.mean() or 1))
+        if bound >= self.best.cutoff:
+            return self.best.cutoff
+        multipliers = linear.multipliers(incidence.rows)
+        appeal = incidence.matrix.T.toarray() * np.sqrt(
+            multipliers + (0.1 * multipliers.mean() or 1)
+        )
         self.members = Groups.alike(appeal).members[:-1]
         self.pseudocosts = Pseudocosts(len(self.members))
         ranges = np.array([np.zeros(len(self.members)), self.members.sum(axis=1)], np.int16)
         stack, linear.work = [_Node(bound, ranges, 1.0)], 0.0
         while stack:
             node, bound = stack[-1], np.inf
-            if node.bound < self.cutoff:
+            if node.bound < self.best.cutoff:
                 for group in np.flatnonzero((node.ranges != ranges).any(axis=0)):
                     linear.limit(int(group), self.members[group], *node.ranges[:, group])
                 ranges, allowed = node.ranges, work * max(1, _PATIENCE * self.done)
-                if (bound := linear.solve(self.cutoff, allowed, deadline)) is None:
+                if (bound := linear.solve(self.best.cutoff, allowed, deadline)) is None:
                     break
-                if node.origin is not None and (reached := min(bound, self.cutoff)) < np.inf:
+                if node.origin is not None and (reached := min(bound, self.best.cutoff)) < np.inf:
                     self.pseudocosts.record(*node.origin, reached - node.bound)
-            children = self._expand(node, bound, deadline) if bound < self.cutoff else []
+            children = self._expand(node, bound, deadline) if bound < self.best.cutoff else []
             stack[-1:] = children
             self.done += 0 if children else node.share
-        return min([self.cutoff, *(node.bound for node in stack)])
-
-    def search(self, start: np.ndarray, work: float, heat: float, deadline: Deadline) -> None:
-        self._offer(improve(self.model, start, -np.inf, work, self.rng, deadline, heat))
-
-    def _offer(self, chosen: np.ndarray) -> float:
-        value = self.model.value(chosen)
-        if value < self.model.value(self.found):
-            margin = max(0.999 * self.gap * abs(value), 1e-12 * abs(value), 0.99 * self.model.step)
-            self.found, self.cutoff = chosen, min(self.cutoff, value - margin)
-        return value
+        return min([self.best.cutoff, *(node.bound for node in stack)])
 
     def _expand(self, node: _Node, bound: float, deadline: Deadline) -> list[_Node]:
         model, (opened, reduced) = self.model, self.linear.solution()
         if self.searched <= _SEARCH_SHARE * self.linear.work:
-            work = 20_000 + 20 * model.reach.size
+            work = 20_000 + 20 * model.incidence.size
             self.searched += 8 * work + _NODE * 3
-            self.search(model.rounded(opened, deadline), work, 0.004, deadline)
+            start = model.rounded(opened, deadline)
+            self.best.offer(improve(model, start, -np.inf, work, self.rng, deadline, _COLD))
 
         ranges = node.ranges.copy()
         low, high = ranges[:, : len(opened)]
         free = low < high
-        high[free & (bound + reduced > self.cutoff) & (opened < 0.5)] = 0
-        low[free & (bound - reduced > self.cutoff) & (opened > 0.5)] = 1
+        high[free & (bound + reduced > self.best.cutoff) & (opened < 0.5)] = 0
+        low[free & (bound - reduced > self.best.cutoff) & (opened > 0.5)] = 1
         used = np.flatnonzero(opened > 1e-9)
         count = self.members[:, used] @ opened[used]
         whole = np.floor(count)
@@ -153,9 +142,11 @@ class Tree:
             # A group with many open sites is seldom held back by one fewer.
             merit = self.pseudocosts.merit(choices, part[choices]) / np.sqrt(whole[choices] + 1)
             group = choices[merit.argmax()]
-        elif self._offer(opened > 0.5) <= bound + 1e-9 * abs(bound) or not (low < high).any():
-            return []
-        else:  # whole only within the tolerances of the linear program
+        else:
+            self.best.offer(opened > 0.5)
+            if model.value(opened > 0.5) <= bound + 1e-9 * abs(bound) or not (low < high).any():
+                return []
+            # The solution is whole only within the tolerances of the linear program.
             group = np.where(low < high, np.minimum(opened, 1 - opened), -1).argmax()
             whole[group], part[group] = 0, opened[group]
         fewer, more = ranges, ranges.copy()
@@ -167,30 +158,27 @@ class Tree:
         return children if part[group] > 0.5 else children[::-1]
 
 
+def suits_tree(model: Covering) -> bool:
+    """Whether the relaxation is small enough to solve at every node."""
+    incidence = model.incidence
+    return 0 < incidence.size <= 300_000 and incidence.sites <= 1_500 and incidence.rows <= 6_000
+
+
 def close_gap(
-    model: Covering,
-    cutoff: float,
-    gap: float,
-    level: int,
-    rng: np.random.Generator,
-    deadline: Deadline,
-) -> tuple[np.ndarray | None, float, bool]:
-    """Look for a plan below ``cutoff``: any plan found, a bound, and whether the search ended.
+    best: CoverIncumbent, level: int, rng: np.random.Generator, deadline: Deadline
+) -> bool:
+    """Look for a plan below the cutoff, and raise the bound. Returns whether the search ended.
 
     Each ``level`` works several times as long as the last. HiGHS's cuts take over where the tree
     leads nowhere, as in a model of many loosely joined districts.
     """
-    reach, found, bound = model.reach, None, -np.inf
-    if 0 < reach.size <= 300_000 and reach.sites <= 1_500 and reach.rows <= 6_000:
-        tree = Tree(model, cutoff, gap, rng)
-        bound = tree.grow(_TRIAL * 4.0**level, deadline)
-        found, cutoff, ended = tree.found, tree.cutoff, bound >= tree.cutoff
-        bound = float(round_up(bound, model))
-        if ended:
-            return found, bound, True
-        if model.spare is None and found is not None:  # the tree's long dives find poor plans
-            for heat in (0.15, 0.08, 0.04):
-                tree.search(found, 0.08 * _TRIAL * 4.0**level, heat, deadline.part(0.15))
-            found, cutoff = tree.found, tree.cutoff
-    other, further, ended = solve_milp(model, cutoff, gap, min(200 * 10**level, 10**9), deadline)
-    return min(found, other, key=model.value), max(bound, further), ended
+    model, work = best.model, _TRIAL * 4.0**level
+    if suits_tree(model):
+        best.prove(Tree(best, rng).grow(work, deadline))
+        if best.proven:
+            return True
+        if model.allowance is None and best.plan is not None:  # long dives find poor plans
+            for temperature in (0.15, 0.08, 0.04):
+                part = deadline.part(0.15)
+                best.offer(improve(model, best.plan, -np.inf, 0.08 * work, rng, part, temperature))
+    return solve_milp(best, node_limit(level), deadline)

@@ -1,13 +1,24 @@
 """Which sites cover which rows, as sparse lists in both directions."""
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from geoloc._native import kernel
 
-Lists = tuple[np.ndarray, np.ndarray]  # int64 starts, int32 items in rising order
+
+class Lists(NamedTuple):
+    """List ``a`` is ``items[starts[a] : starts[a + 1]]``, in rising order."""
+
+    starts: np.ndarray
+    items: np.ndarray
+
+    @classmethod
+    def of(cls, matrix: sparse.csr_array | sparse.csc_array) -> "Lists":
+        matrix.sort_indices()
+        return cls(matrix.indptr.astype(np.int64), matrix.indices.astype(np.int32, copy=False))
 
 
 @kernel
@@ -20,23 +31,23 @@ def _spread(starts: np.ndarray, items: np.ndarray, amounts: np.ndarray, out: np.
                 out[items[e]] += amount
 
 
-def _lists(matrix: sparse.csr_array | sparse.csc_array) -> Lists:
-    matrix.sort_indices()
-    return matrix.indptr.astype(np.int64), matrix.indices.astype(np.int32, copy=False)
-
-
-class Reach:
+class Incidence:
     """A boolean matrix, rows by sites."""
 
     def __init__(self, matrix: sparse.csr_array) -> None:
         self.matrix = matrix
         self.rows, self.sites = matrix.shape
         self.size = int(matrix.nnz)
-        self.by_row = _lists(matrix)
+        self.by_row = Lists.of(matrix)
 
     @cached_property
     def by_site(self) -> Lists:
-        return _lists(self.matrix.tocsc())
+        return Lists.of(self.matrix.tocsc())
+
+    @property
+    def uncoverable(self) -> np.ndarray:
+        """The mask of the rows that no site covers."""
+        return np.diff(self.by_row.starts) == 0
 
     def rows_of(self, site: int) -> np.ndarray:
         starts, rows = self.by_site
@@ -54,11 +65,11 @@ class Reach:
         _spread(*self.by_site, chosen.astype(float), out)
         return out
 
-    def keep(self, rows: np.ndarray | None = None, sites: np.ndarray | None = None) -> "Reach":
+    def keep(self, rows: np.ndarray | None = None, sites: np.ndarray | None = None) -> "Incidence":
         """The part for these masks of rows and sites."""
         matrix = self.matrix
         if rows is not None and not rows.all():
             matrix = matrix[np.flatnonzero(rows)]
         if sites is not None and not sites.all():
             matrix = matrix[:, np.flatnonzero(sites)]
-        return self if matrix is self.matrix else Reach(matrix)
+        return self if matrix is self.matrix else Incidence(matrix)
