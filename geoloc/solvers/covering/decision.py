@@ -6,13 +6,13 @@ from geoloc._clock import Deadline
 from geoloc.solvers.core.outcome import Settings
 from geoloc.solvers.covering.bound import relax
 from geoloc.solvers.covering.incidence import Incidence
-from geoloc.solvers.covering.milp import affordable, node_limit
+from geoloc.solvers.covering.milp import affordable, node_limit, solve_milp
 from geoloc.solvers.covering.model import CoverIncumbent, Covering
 from geoloc.solvers.covering.reduction import reduce, restrict
 from geoloc.solvers.covering.side_milp import RuleRows
 from geoloc.solvers.covering.side_search import cover_within
 from geoloc.solvers.covering.site_rules import Decision, SiteRules
-from geoloc.solvers.covering.tree import close_gap
+from geoloc.solvers.covering.tree import branch
 from geoloc.solvers.covering.weighting import cover_all
 
 _SIDE_WORK = 5  # a search within side constraints gets this many times the work
@@ -70,7 +70,9 @@ class Decider:
         best = CoverIncumbent(model, Settings(deadline, gap=1.0), ceiling)
         best.offer(cover_all(model, start, p, p, work, self.rng, deadline))
         if best.plan is None and level is not None and affordable(model):
-            close_gap(best, level, self.rng, deadline)
+            branch(best, level, self.rng, deadline)
+            if best.plan is None and not best.proven:
+                solve_milp(best, node_limit(level), deadline)
         if best.plan is None:
             return Decision(impossible=best.proven)
         chosen[sites[best.plan]] = True

@@ -7,13 +7,16 @@ import numpy as np
 from geoloc._clock import Deadline
 from geoloc.solvers.core.outcome import Settings
 from geoloc.solvers.covering.bound import Relaxation, relax
-from geoloc.solvers.covering.milp import affordable
+from geoloc.solvers.covering.milp import affordable, node_limit, solve_milp
 from geoloc.solvers.covering.model import CoverIncumbent, Covering
+from geoloc.solvers.covering.recombination import Recombination
 from geoloc.solvers.covering.reduction import reduce, restrict
-from geoloc.solvers.covering.search import improve
-from geoloc.solvers.covering.tree import close_gap
+from geoloc.solvers.covering.search import improve, search_work
+from geoloc.solvers.covering.tree import branch
 
-_MOST_EFFORT = 200  # of a search that no proof will follow
+_SEARCH_LEVELS = 4  # of effort, where no proof will follow
+_PATIENCE = 6  # rounds of recombination without gain, for each level
+_NEAR = 1e-3  # with a gap this small, HiGHS has a turn before any more recombination
 
 
 def solve_covering(
@@ -58,18 +61,19 @@ class _Run:
         guess = model.rounded(relaxed.share, deadline)
         best.offer(guess)
         self._search(guess, 2, deadline.part(0.3))
+        recombination = Recombination(best, self.rng)
         for level in range(30):
-            effort = 4.0 ** (level + 1)
-            if not best.over:
-                self._search(guess if best.plan is None else best.plan, effort, deadline.part(0.5))
-            if best.over or self._branch(relaxed, level):
+            if best.over:
+                break
+            start = guess if best.plan is None else best.plan
+            self._search(start, 4.0 ** (level + 1), deadline.part(0.5))
+            if best.over or self._close_gap(relaxed, level, recombination):
                 break
 
     def _search(self, start: np.ndarray, effort: float, deadline: Deadline) -> None:
         self.tick()
-        incidence, best = self.model.incidence, self.best
-        work = effort * (20_000 + 20 * incidence.size + 20 * incidence.sites * start.sum())
-        best.offer(improve(self.model, start, best.bound, work, self.rng, deadline))
+        work = effort * search_work(self.model, start)
+        self.best.offer(improve(self.model, start, self.best.bound, work, self.rng, deadline))
 
     def _relax(self) -> Relaxation:
         model, best, target = self.model, self.best, self.best.value
@@ -84,19 +88,31 @@ class _Run:
             best.prove(np.inf)
         return relaxed
 
-    def _branch(self, relaxed: Relaxation, level: int) -> bool:
-        """Branch on the sites that a better plan could open. Returns whether the work is done."""
+    def _close_gap(self, relaxed: Relaxation, level: int, recombination: Recombination) -> bool:
+        """Work on the sites that a better plan could open. Returns whether the work is done."""
         model, best, deadline = self.model, self.best, self.deadline
         useful = np.array([best.round_up(bound) for bound in relaxed.if_open]) < best.value
         if useful.sum() < model.low:
             best.prove(np.inf)
             return True
         core, kept = reduce(restrict(model, useful), deadline.part(0.2))
-        if not self.settings.prove or not affordable(core):
-            return 4.0 ** (level + 1) > _MOST_EFFORT
         inner = CoverIncumbent(core, self.settings, best.cutoff)
-        ended = close_gap(inner, level, self.rng, deadline.part(0.9))
-        if inner.plan is not None:
-            best.offer(model.prune(model.mask(np.flatnonzero(useful)[kept[inner.plan]])))
-        best.prove(inner.bound)
+
+        def exchange() -> None:
+            if inner.plan is not None:
+                best.offer(model.prune(model.mask(np.flatnonzero(useful)[kept[inner.plan]])))
+            best.prove(inner.bound)
+            inner.ceiling = best.cutoff
+
+        if proving := self.settings.prove and affordable(core):
+            branch(inner, level, self.rng, deadline.part(0.7))
+            exchange()
+        if model.allowance is None:
+            near = _NEAR if proving and not level else 0.0
+            recombination.run(_PATIENCE * (level + 1), near, deadline.part(0.75))
+            exchange()
+        if not proving:
+            return level + 1 >= _SEARCH_LEVELS
+        ended = best.proven or solve_milp(inner, node_limit(level), deadline.part(0.9))
+        exchange()
         return ended

@@ -8,6 +8,12 @@ from geoloc.solvers.covering.model import Covering
 from geoloc.solvers.covering.weighting import cover_all
 
 
+def search_work(model: Covering, start: np.ndarray) -> int:
+    """The work of the briefest useful search, which offers each site about 20 times."""
+    incidence = model.incidence
+    return 20_000 + 20 * incidence.size + 20 * incidence.sites * int(start.sum())
+
+
 def improve(
     model: Covering,
     start: np.ndarray,

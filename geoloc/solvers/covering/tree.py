@@ -11,7 +11,7 @@ import numpy as np
 
 from geoloc._clock import Deadline
 from geoloc.solvers.core.branching import Groups, Pseudocosts
-from geoloc.solvers.covering.milp import node_limit, program, solve_milp
+from geoloc.solvers.covering.milp import program
 from geoloc.solvers.covering.model import CoverIncumbent, Covering
 from geoloc.solvers.covering.search import improve
 
@@ -158,27 +158,12 @@ class Tree:
         return children if part[group] > 0.5 else children[::-1]
 
 
-def suits_tree(model: Covering) -> bool:
-    """Whether the relaxation is small enough to solve at every node."""
-    incidence = model.incidence
-    return 0 < incidence.size <= 300_000 and incidence.sites <= 1_500 and incidence.rows <= 6_000
+def branch(best: CoverIncumbent, level: int, rng: np.random.Generator, deadline: Deadline) -> None:
+    """Grow a tree, if the model suits one. Each ``level`` works several times as long as the last.
 
-
-def close_gap(
-    best: CoverIncumbent, level: int, rng: np.random.Generator, deadline: Deadline
-) -> bool:
-    """Look for a plan below the cutoff, and raise the bound. Returns whether the search ended.
-
-    Each ``level`` works several times as long as the last. HiGHS's cuts take over where the tree
-    leads nowhere, as in a model of many loosely joined districts.
+    HiGHS's cuts should take over where the tree leads nowhere, as in a model of many loosely
+    joined districts.
     """
-    model, work = best.model, _TRIAL * 4.0**level
-    if suits_tree(model):
-        best.prove(Tree(best, rng).grow(work, deadline))
-        if best.proven:
-            return True
-        if model.allowance is None and best.plan is not None:  # long dives find poor plans
-            for temperature in (0.15, 0.08, 0.04):
-                part = deadline.part(0.15)
-                best.offer(improve(model, best.plan, -np.inf, 0.08 * work, rng, part, temperature))
-    return solve_milp(best, node_limit(level), deadline)
+    incidence = best.model.incidence
+    if 0 < incidence.size <= 300_000 and incidence.sites <= 1_500 and incidence.rows <= 6_000:
+        best.prove(Tree(best, rng).grow(_TRIAL * 4.0**level, deadline))

@@ -8,7 +8,7 @@ import pytest
 from scipy.spatial.distance import cdist
 
 import geoloc as gl
-from geoloc.solvers.covering import tree
+from geoloc.solvers.covering import driver, tree
 
 MODELS = {
     "center": (gl.MaxCost(), {"p": 6}),
@@ -45,11 +45,11 @@ def test_highs_takes_over_from_a_tree_that_leads_nowhere(monkeypatch):
     problem, calls, milp = (
         gl.Problem(np.random.default_rng(3).random((80, 25))),
         [],
-        tree.solve_milp,
+        driver.solve_milp,
     )
     plan = gl.solve(problem, gl.Coverage(0.15), p=6, gap=0)
     monkeypatch.setattr(tree, "_TRIAL", 0)
-    monkeypatch.setattr(tree, "solve_milp", lambda *args: calls.append(1) or milp(*args))
+    monkeypatch.setattr(driver, "solve_milp", lambda *args: calls.append(1) or milp(*args))
     other = gl.solve(problem, gl.Coverage(0.15), p=6, gap=0)
     assert calls and other.status == plan.status == "optimal" and other.value == plan.value
 
