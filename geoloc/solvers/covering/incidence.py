@@ -40,6 +40,10 @@ class Incidence:
         self.size = int(matrix.nnz)
         self.by_row = Lists.of(matrix)
 
+    @classmethod
+    def no_rows(cls, sites: int) -> "Incidence":
+        return cls(sparse.csr_array((0, sites), dtype=bool))
+
     @cached_property
     def by_site(self) -> Lists:
         return Lists.of(self.matrix.tocsc())

@@ -53,7 +53,7 @@ class RuleRows:
         return bool(cliques)
 
     def refuse(self, chosen: np.ndarray, deadline: Deadline) -> None:
-        """Cut off a plan that is not allowed. HiGHS's tolerances let a few of those through."""
+        """Cut off a plan: by the cliques that it breaks, or else that plan alone."""
         if not self.separate(chosen * 1.0, deadline):
             self._add(np.where(chosen, 1.0, -1.0)[None], chosen.sum() - 1.0)
 
@@ -70,13 +70,17 @@ class RuleRows:
             if result.solution is None or not self.separate(result.solution, deadline):
                 break
         while nodes and result.solution is not None:
-            options = {"mip_max_nodes": nodes}
+            options = {"mip_max_nodes": min(nodes, 10**9)}
             result = run_highs(self._program(incidence), deadline, options=options)
             if result.solution is not None:
                 if rules.allow(chosen := result.solution > 0.5):
                     return Decision(chosen)
                 self.refuse(chosen, deadline)
         return Decision(impossible=result.status == "infeasible")
+
+    def plan(self, nodes: int, deadline: Deadline) -> Decision:
+        """Any plan that obeys the rules."""
+        return self.cover(Incidence.no_rows(len(self.rules.sites)), nodes, deadline)
 
     def _program(self, incidence: Incidence) -> Program:
         matrix = sparse.vstack([self.matrix, incidence.matrix], format="csr", dtype=float)

@@ -182,6 +182,13 @@ def cover_within(
     return None
 
 
+def plan_within(
+    rules: SiteRules, start: np.ndarray, work: float, rng: np.random.Generator, deadline: Deadline
+) -> np.ndarray | None:
+    """Any plan that obeys the rules, if this much work finds one."""
+    return cover_within(Incidence.no_rows(len(start)), rules, start, work, rng, deadline)
+
+
 def _padded(lists: Lists) -> Lists:
     """With an empty list for the stand-in."""
     return Lists(np.append(lists.starts, lists.starts[-1]), lists.items)

@@ -15,6 +15,7 @@ from geoloc.solvers.covering.incidence import Incidence
 from geoloc.solvers.covering.milp import solve_milp
 from geoloc.solvers.covering.model import CoverIncumbent, Covering
 from geoloc.solvers.covering.polish import Rows, polish
+from geoloc.solvers.covering.recombination import Recombination, mixture
 from geoloc.solvers.covering.reduction import reduce
 from geoloc.solvers.covering.search import improve
 from geoloc.solvers.covering.tree import Tree
@@ -130,3 +131,22 @@ def test_polish_leaves_no_swap_that_shortens_trips_and_covers_as_much():
         travel, missed = trips @ weight, (trips > 18) @ weight
         assert chosen.sum() == 3 and travel[0] <= travel[1] and missed[0] <= missed[1]
         assert not ((travel < travel[0]) & (missed <= missed[0])).any()
+
+
+def test_a_mixture_is_the_best_plan_among_its_parents_sites():
+    for seed in range(30):
+        model, rng = draw(seed, None), np.random.default_rng(seed)
+        parents = [rng.permutation(10) < 3 for _ in range(3)]
+        masks, values = enumerated(model)
+        inside = (masks <= np.any(parents, axis=0)).all(axis=1)
+        child = mixture(model, parents, 1e12, rng, NEVER)
+        assert model.value(child) == pytest.approx(values[inside].min())
+
+
+def test_recombination_alone_reaches_the_best_plan():
+    for seed in range(10):
+        best = incumbent(model := draw(seed, None))
+        best.offer(np.arange(10) < 3)
+        best.prove(0.0)
+        Recombination(best, np.random.default_rng(seed)).run(2, 0.0, NEVER)
+        assert best.value == pytest.approx(enumerated(model)[1].min())
