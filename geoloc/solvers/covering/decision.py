@@ -36,7 +36,7 @@ class Decider:
         """``effort`` is that of the search, and ``level`` that of the branching, if any."""
         if incidence.uncoverable.any():
             return Decision(impossible=True)
-        p, rng, work = self.rules.high, self.rng, 50_000 + 100 * incidence.size
+        p, rng, work = self.rules.high, self.rng, 50_000 + 100.0 * incidence.size
         model = Covering.of_all(incidence, p)
         if self.rows is None:
             found = cover_all(model, start, p, p, work, rng, deadline) if effort else None

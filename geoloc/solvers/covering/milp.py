@@ -40,7 +40,7 @@ def program(model: Covering) -> Program:
 
 def solve_milp(best: CoverIncumbent, nodes: int, deadline: Deadline) -> bool:
     """Look for a plan below the cutoff, and raise the bound. Returns whether the search ended."""
-    model, cutoff = best.model, best.cutoff
+    model, cutoff = best.model, best.safe_cutoff
     if not model.incidence.sites:
         best.offer(np.zeros(0, bool))
         best.prove(np.inf)

@@ -119,6 +119,11 @@ class CoverIncumbent(Incumbent[np.ndarray]):
         )
         self.model, self.gap = model, settings.gap
 
+    @property
+    def safe_cutoff(self) -> float:
+        """The cutoff for a linear program's values, which are only as exact as its tolerances."""
+        return max(self.cutoff, self.round_up(self.cutoff) - 0.99 * self.step)
+
     def offer(self, chosen: np.ndarray | None) -> bool:
         """Judge a plan, keep it if it is the best so far, and say whether it is."""
         return chosen is not None and self.keep(chosen, self.model.value(chosen))

@@ -35,7 +35,7 @@ class Recombination:
             if best.value - best.bound <= near * abs(best.value):
                 break
             assert best.plan is not None
-            work = _EFFORT * search_work(model, best.plan)
+            work: float = _EFFORT * search_work(model, best.plan)
             parents = [
                 improve(model, self._scattered(), best.bound, work, self.rng, deadline, _MELTED)
                 for _ in range(_PARENTS)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from geoloc.model.structure import SiteRows
 from geoloc.model.task import Task
@@ -51,8 +52,18 @@ class SiteRules:
         low, high = max(0, low - taken), min(high - taken, len(sites))
         if broken or low > high:
             raise Impossible("The required and forbidden sites do not allow this number of sites.")
+        if not rows:
+            return cls.of_count(sites, low, high, _among(clash, sites))
         side = SideConstraints.of(rows, len(always)).restricted(sites, always)
         return cls(sites, low, high, side, _among(clash, sites))
+
+    @classmethod
+    def of_count(
+        cls, sites: np.ndarray, low: int, high: int, clash: np.ndarray | None
+    ) -> "SiteRules":
+        """With no side constraints."""
+        none = SideConstraints(sparse.csr_array((0, len(sites))), np.zeros(0))
+        return cls(sites, low, high, none, clash)
 
     @property
     def only_count(self) -> bool:

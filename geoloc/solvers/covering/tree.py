@@ -93,10 +93,10 @@ class Tree:
     def grow(self, work: float, deadline: Deadline) -> float:
         """Branch until done, or until that seems too far off. Returns a bound."""
         linear, incidence = self.linear, self.model.incidence
-        if (bound := linear.solve(self.best.cutoff, _PATIENCE * work, deadline)) is None:
+        if (bound := linear.solve(self.best.safe_cutoff, _PATIENCE * work, deadline)) is None:
             return -np.inf
-        if bound >= self.best.cutoff:
-            return self.best.cutoff
+        if bound >= self.best.safe_cutoff:
+            return self.best.safe_cutoff
         multipliers = linear.multipliers(incidence.rows)
         appeal = incidence.matrix.T.toarray() * np.sqrt(
             multipliers + (0.1 * multipliers.mean() or 1)
@@ -107,18 +107,21 @@ class Tree:
         stack, linear.work = [_Node(bound, ranges, 1.0)], 0.0
         while stack:
             node, bound = stack[-1], np.inf
-            if node.bound < self.best.cutoff:
+            if node.bound < self.best.safe_cutoff:
                 for group in np.flatnonzero((node.ranges != ranges).any(axis=0)):
                     linear.limit(int(group), self.members[group], *node.ranges[:, group])
                 ranges, allowed = node.ranges, work * max(1, _PATIENCE * self.done)
-                if (bound := linear.solve(self.best.cutoff, allowed, deadline)) is None:
+                if (bound := linear.solve(self.best.safe_cutoff, allowed, deadline)) is None:
                     break
-                if node.origin is not None and (reached := min(bound, self.best.cutoff)) < np.inf:
+                if (
+                    node.origin is not None
+                    and (reached := min(bound, self.best.safe_cutoff)) < np.inf
+                ):
                     self.pseudocosts.record(*node.origin, reached - node.bound)
-            children = self._expand(node, bound, deadline) if bound < self.best.cutoff else []
+            children = self._expand(node, bound, deadline) if bound < self.best.safe_cutoff else []
             stack[-1:] = children
             self.done += 0 if children else node.share
-        return min([self.best.cutoff, *(node.bound for node in stack)])
+        return min([self.best.safe_cutoff, *(node.bound for node in stack)])
 
     def _expand(self, node: _Node, bound: float, deadline: Deadline) -> list[_Node]:
         model, (opened, reduced) = self.model, self.linear.solution()
@@ -131,8 +134,8 @@ class Tree:
         ranges = node.ranges.copy()
         low, high = ranges[:, : len(opened)]
         free = low < high
-        high[free & (bound + reduced > self.best.cutoff) & (opened < 0.5)] = 0
-        low[free & (bound - reduced > self.best.cutoff) & (opened > 0.5)] = 1
+        high[free & (bound + reduced > self.best.safe_cutoff) & (opened < 0.5)] = 0
+        low[free & (bound - reduced > self.best.safe_cutoff) & (opened > 0.5)] = 1
         used = np.flatnonzero(opened > 1e-9)
         count = self.members[:, used] @ opened[used]
         whole = np.floor(count)

@@ -3,10 +3,10 @@
 ``clash`` is a symmetric boolean matrix that is true on its diagonal.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
+from numba.cpython.unsafe import numbers
 
 from geoloc._clock import Deadline
 from geoloc._native import kernel
@@ -16,6 +16,7 @@ _SLICE = 20_000_000  # words or entries visited between two looks at the clock
 _TENURE = 2  # steps for which a vertex that left stays out
 _NEVER = 2**62
 _ONE = np.uint64(1)
+trailing_zeros: Any = numbers.trailing_zeros
 
 
 def _bits(mask: np.ndarray) -> np.ndarray:

@@ -4,10 +4,8 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
 
 from geoloc._clock import Deadline
-from geoloc.model.task_structure import SideConstraints
 from geoloc.solvers.core.incumbent import Incumbent
 from geoloc.solvers.core.outcome import Settings
 from geoloc.solvers.covering import Decision, RuleRows, SiteRules, plan_within
@@ -210,7 +208,6 @@ def _exactly(clash: np.ndarray, count: int, effort: float, deadline: Deadline) -
     decision = independent.branch(clash, count, _TREE_WORK * effort, deadline)
     if decision.chosen is not None or decision.impossible:
         return decision
-    none = SideConstraints(sparse.csr_array((0, size)), np.zeros(0))
-    rules = SiteRules(np.arange(size), count, count, none, clash & ~np.eye(size, dtype=bool))
+    rules = SiteRules.of_count(np.arange(size), count, count, clash & ~np.eye(size, dtype=bool))
     chosen, impossible = RuleRows(rules).plan(int(_NODES * effort**2), deadline)
     return Decision(None if chosen is None else np.flatnonzero(chosen), impossible)

@@ -112,7 +112,7 @@ def test_the_tree_alone_finds_the_best_plan(allowance, monkeypatch):
         model, rng = replace(draw(seed, allowance), base=5.0), np.random.default_rng(seed)
         best = enumerated(model)[1].min()
         grown = incumbent(model, best + 3 if seed % 3 else np.inf)
-        assert Tree(grown, rng).grow(1e12, NEVER) == grown.cutoff <= best + 1e-9
+        assert Tree(grown, rng).grow(1e12, NEVER) == grown.safe_cutoff <= best + 1e-9
         assert model.value(grown.plan) == pytest.approx(best)
         assert Tree(incumbent(model), rng).grow(1e6, NEVER) <= best + 1e-9
 
