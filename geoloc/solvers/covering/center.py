@@ -167,7 +167,11 @@ def least_radius(
     best.prove(np.minimum(np.minimum(core.costs.min(axis=1), core.floor), core.cap).max())
     if best.plan is None:
         state.attempt(LARGEST, 1, None, deadline.part(0.5))
-    state.bisect(1, deadline)
+    if rules.only_count:
+        state.bisect(1, deadline)
+    else:  # the search within rules is slower, and must leave time for a bound
+        state.bisect(1, deadline.part(0.7))
+        state.bisect(0, deadline.part(0.5))
     level = 0
     while not best.over:
         radius = float(np.nextafter(best.value, -np.inf))

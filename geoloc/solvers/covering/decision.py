@@ -16,6 +16,7 @@ from geoloc.solvers.covering.tree import branch
 from geoloc.solvers.covering.weighting import cover_all
 
 _SIDE_WORK = 5  # a search within side constraints gets this many times the work
+_QUICK_LP = 50_000  # nonzeros; beyond them, bisection makes do with the bound of the count alone
 
 
 class Decider:
@@ -46,8 +47,10 @@ class Decider:
         work = _SIDE_WORK * effort * work
         if (found := cover_within(incidence, self.rules, start, work, rng, deadline)) is not None:
             return Decision(found)
-        if not affordable(model):
-            return Decision(impossible=self._by_count(model, 0, None, deadline).impossible)
+        if incidence.size > _QUICK_LP:
+            impossible = self._by_count(model, 0, None, deadline).impossible
+            if impossible or level is None or not affordable(model):
+                return Decision(impossible=impossible)
         return self.rows.cover(incidence, 0 if level is None else node_limit(level), deadline)
 
     def _by_count(

@@ -58,6 +58,14 @@ class Clusters:
         self._measure(cluster)
         self._measure(new)
 
+    def pigeonhole(self, count: int, deadline: Deadline) -> float:
+        """A bound on plans of this many sites: among fewer clusters, two sites must share one."""
+        while len(self.members) < count - 1 and not deadline.passed:
+            if len(self.members[widest := int(self.far.diagonal().argmax())]) == 1:
+                break
+            self.split(widest)
+        return float(self.far.diagonal().max()) if len(self.members) < count else np.inf
+
     def narrow(self, level: float, deadline: Deadline) -> bool:
         """Split until no cluster is wider than the level. False if time ran out first."""
         while self.far[widest := int(self.far.diagonal().argmax()), widest] > level:

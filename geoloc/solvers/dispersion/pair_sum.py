@@ -21,6 +21,7 @@ _PATIENCE = 20  # swaps without gain, in the first search
 _THOROUGH = 25  # a later search has this many times the patience
 _SIDE_WORK = 2e7  # of the search for any plan that obeys the rules
 _NODES = 1_000  # that are expanded between two searches, at first
+_SHRUNK = 0.8  # a node that keeps less than this share of its sites is bounded again, not split
 _ROOM = 2e8  # bytes of waiting nodes
 _LINEAR_ROUNDS = 200  # of cuts against the linear relaxation, before any branching
 _CONVERGED = 1e-5  # those end once a cut would move the bound by less than this share
@@ -48,7 +49,7 @@ class LargestSum:
             self._offer(start)
         if not 0 < model.count < len(guess):  # there is only one plan
             return best.prove(np.inf)
-        best.prove(-model.evident_bound())
+        best.prove(-model.evident_bound(self.deadline.part(0.2)))
         self._search(guess if best.plan is None else best.plan, _PATIENCE, self.deadline.part(0.3))
         if not self.settings.prove or not fits(3.0 * model.apart.nbytes):
             return self._restart(_THOROUGH * _PATIENCE, self.deadline)
@@ -80,7 +81,11 @@ class LargestSum:
         tree: BestFirst[_Node] = BestFirst(best, lambda node: 8 * sum(map(len, node)) + 400, _ROOM)
         tree.push(best.bound, _Node(np.arange(size), np.arange(0)))
         limit = _NODES
-        while not tree.grow(self._expand, lambda: tree.nodes >= limit) and not best.over:  # noqa: B023
+
+        def pause() -> bool:
+            return tree.nodes >= limit
+
+        while not tree.grow(self._expand, pause) and not best.over:
             tick()
             self._restart(limit // 2, self.deadline.part(0.3))
             limit *= 4
@@ -107,9 +112,10 @@ class LargestSum:
         must = -if_closed >= best.cutoff
         undecided = ~must & (-if_open < best.cutoff)
         fixed = np.append(node.opened, node.free[must])
-        if undecided.sum() < 0.8 * len(point):
+        if undecided.sum() < _SHRUNK * len(point):
             yield -most, _Node(node.free[undecided], fixed)
             return
+        # Opening a site moves the bound, and closing one does so only if it was mostly open.
         site = np.where(undecided, np.minimum(point, 1 - point) + 0.5 * point, -1).argmax()
         undecided[site] = False
         yield -if_closed[site], _Node(node.free[undecided], fixed)

@@ -45,12 +45,15 @@ class Quadratic:
         count = self.count - int(opened.sum())
         return Quadratic(self.apart[np.ix_(free, free)], linear, self.value(opened), count)
 
-    def evident_bound(self) -> float:
+    def evident_bound(self, deadline: Deadline) -> float:
         """As if each site were open together with those farthest from it."""
-        size, most = len(self.linear), self.linear.copy()
-        for top in range(0, size if self.count > 1 else 0, _BLOCK):
-            rows = np.partition(self.apart[top : top + _BLOCK], size - self.count + 1)
-            most[top : top + _BLOCK] += rows[:, size - self.count + 1 :].sum(axis=1) / 2
+        size, most, others = len(self.linear), self.linear.copy(), self.count - 1
+        for top in range(0, size if others else 0, _BLOCK):
+            rows = self.apart[top : top + _BLOCK]
+            if deadline.passed:
+                most[top : top + _BLOCK] += others * rows.max(axis=1) / 2
+            else:
+                most[top : top + _BLOCK] += np.partition(rows, -others)[:, -others:].sum(axis=1) / 2
         return float(self.constant + np.sort(most)[size - self.count :].sum())
 
 
@@ -81,7 +84,7 @@ def concave_shift(apart: np.ndarray, deadline: Deadline) -> float | None:
     margin = 1e-13 * size * scale  # for rounding
     if size <= _DIRECT:
         return float(np.linalg.eigvalsh(_centred(apart, scale))[-1]) + margin
-    shift = max(1.02 * _estimate(apart), 0.0) + 1e4 * margin
+    shift = max(1.02 * _estimate(apart, deadline), 0.0) + 1e4 * margin
     while not deadline.passed:
         matrix = _centred(apart, scale)
         matrix *= -1.0
@@ -100,12 +103,14 @@ def _centred(apart: np.ndarray, scale: float) -> np.ndarray:
     return centred
 
 
-def _estimate(apart: np.ndarray) -> float:
+def _estimate(apart: np.ndarray, deadline: Deadline) -> float:
     """The largest eigenvalue on vectors of sum 0, from below, by the method of Lanczos."""
     size = len(apart)
     basis, images = np.full((_KRYLOV + 1, size), size**-0.5), np.empty((_KRYLOV, size))
     vector = np.random.default_rng(0).normal(size=size)
     for k in range(_KRYLOV):
+        if deadline.passed:
+            return 0.0
         for _ in range(2):
             vector = vector - basis[: k + 1] @ vector @ basis[: k + 1]
         basis[k + 1] = vector / (np.linalg.norm(vector) or 1.0)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -17,7 +18,9 @@ _TREE_WORK = 3e8  # of the first trees
 _NODES = 50  # of HiGHS's first trees
 _SIDE_WORK = 300  # of a search within side constraints, for each step of a plain one
 _SEARCH_TURNS = 4  # of growing effort, where no proof will follow
+_BLOCK = 100_000  # distances that are scanned at once, to stay in the cache
 _NARROW = 0.002  # bisection ends once its range is this share of the level
+_ROUGH = 0.02  # and the first bisection at this share
 
 
 class LeastDistance:
@@ -35,20 +38,23 @@ class LeastDistance:
         self.count, self.plain = rules.low, not len(rules.side.limits)
         self.rng = np.random.default_rng(settings.seed)
         self.best: Incumbent[np.ndarray] = Incumbent(settings.slack, settings.deadline)
-        self.clusters: Clusters | None = None
+
+    @cached_property
+    def clusters(self) -> Clusters:
+        return Clusters(self.apart, self.cap)
 
     def solve(self, starts: list[np.ndarray], tick: Callable[[], object]) -> None:
         best, deadline = self.best, self.settings.deadline
         for start in (self._mask(self._farthest_first()), *starts):
             self._offer(start)
-        best.prove(-self._evident_bound())
+        best.prove(-self._first_bound(deadline.part(0.2)))
         for turn in range(30 if self.settings.prove else _SEARCH_TURNS):
             tick()
             effort = 4.0**turn
             self._climb(effort, deadline.part(0.5 if self.settings.prove else 1.0))
             if self.settings.prove:
                 if not turn:  # a rough bound, in case the proof does not finish
-                    self._lower(effort / 30, 0.02, deadline.part(0.3))
+                    self._lower(effort / 30, _ROUGH, deadline.part(0.3))
                 while not best.over and self._decide(self._to_beat, effort, deadline.part(0.8)):
                     self._climb(1.0, deadline.part(0.5))
                 self._lower(effort / 4, _NARROW, deadline.part(0.5))
@@ -76,17 +82,16 @@ class LeastDistance:
             room[site] = -np.inf
         return sites
 
-    def _evident_bound(self) -> float:
-        """Each site of a plan is no further from its neighbour than from its farthest site."""
+    def _first_bound(self, deadline: Deadline) -> float:
         if not self.count:
             return self.top
-        most = np.minimum(self.cap, self.apart.max(axis=1)) if self.count > 1 else self.cap
-        return float(np.sort(most)[-self.count])
+        return min(np.sort(self.cap)[-self.count], self.clusters.pigeonhole(self.count, deadline))
 
     def _at_most(self, level: float) -> float:
         """The largest value that a plan could have without beating the level."""
-        parts = self.apart, self.cap, np.array([self.top])
-        return max(float(np.max(x, where=x <= level, initial=-np.inf)) for x in parts)
+        blocks = np.array_split(self.apart, 1 + self.apart.size // _BLOCK)
+        parts = (*blocks, self.cap, np.array([self.top]))
+        return max(float(x[x <= level].max(initial=-np.inf)) for x in parts)
 
     def _climb(self, effort: float, deadline: Deadline) -> None:
         """Raise the level by search, in strides that grow on success and shrink on failure."""
@@ -172,7 +177,7 @@ class LeastDistance:
 
     def _by_clusters(self, level: float, effort: float, deadline: Deadline) -> Decision:
         """Without the side constraints: split the clusters that beat the level, until none do."""
-        clusters = self.clusters = self.clusters or Clusters(self.apart, self.cap)
+        clusters = self.clusters
         picked, steps = np.zeros(0, np.int64), _STEPS * (self.count + 10)
         while clusters.narrow(level, deadline) and not deadline.passed:
             clash = _clash(clusters.far, level)

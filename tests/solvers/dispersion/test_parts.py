@@ -59,7 +59,7 @@ def test_the_shift_is_enough_and_not_much_more(direct, monkeypatch):
         needed = np.linalg.eigvalsh(basis.T @ apart @ basis)[-1]
         assert needed <= concave_shift(apart, NEVER) <= max(1.1 * needed, 1e-4)
         with monkeypatch.context() as patch:
-            patch.setattr(relaxation, "_estimate", lambda apart: 0.0)
+            patch.setattr(relaxation, "_estimate", lambda *args: 0.0)
             assert needed <= concave_shift(apart, NEVER)
 
 
@@ -69,7 +69,7 @@ def test_no_plan_lies_above_a_tangent():
         rng = np.random.default_rng(seed)
         model = Quadratic(distances(rng, 11), rng.uniform(0, 5, 11), 3.0, 4)
         values, shift = np.array([model.value(x) for x in masks]), concave_shift(model.apart, NEVER)
-        assert model.evident_bound() >= values.max()
+        assert model.evident_bound(Deadline(0)) >= model.evident_bound(NEVER) >= values.max()
         bounds = []
         for point in (summit(model, shift, masks[0], NEVER), masks[seed] * 1.0, masks.mean(axis=0)):
             tangent = Tangent.at(model, shift, point)

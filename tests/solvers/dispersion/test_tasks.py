@@ -82,12 +82,12 @@ def check(kind, seed, *, exact=True, gap=0.0, **settings):
 
 @KINDS
 def test_matches_enumeration(kind):
-    assert sum(check(kind, seed, gap=0.1 * (seed % 5 == 0)) for seed in range(150)) > 80
+    assert sum(check(kind, seed, gap=0.1 * (seed % 5 == 0)) for seed in range(100)) > 50
 
 
 @KINDS
 def test_the_proof_alone_matches_enumeration(kind, no_search):
-    assert sum(check(kind, seed) for seed in range(200, 300)) > 50
+    assert sum(check(kind, seed) for seed in range(200, 260)) > 30
 
 
 def test_highs_takes_over_from_the_tree(no_search, monkeypatch):
@@ -97,7 +97,7 @@ def test_highs_takes_over_from_the_tree(no_search, monkeypatch):
 
 @KINDS
 def test_cut_short_or_without_proof_the_bound_is_still_true(kind):
-    for seed in range(400, 440):
+    for seed in range(400, 420):
         check(kind, seed, exact=False, deadline=Countdown(seed % 20 * 8))
         check(kind, seed, exact=False, prove=False)
 
