@@ -10,13 +10,25 @@ import numba
 T = TypeVar("T")
 R = TypeVar("R")
 
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile on first call, keep the code on disk, and release the GIL while it runs.
 
     Ctrl-C is seen only between calls, so one call should not run for long.
     """
-    return numba.njit(cache=True, nogil=True, error_model="numpy")(function)
+    return numba.njit(cache=True, **_OPTIONS)(function)
+
+
+def inner_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """For a function that only kernels call, and that makes no array.
+
+    It is spared the code for taking Python's arguments and for counting references, which for a
+    named tuple of arrays takes longer to compile than the function itself.
+    """
+    options: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True, "_nrt": False}
+    return numba.njit(**options)(function)
 
 
 def cores() -> int:

@@ -18,7 +18,8 @@ from geoloc.solvers.constrained import solve_constrained
 from geoloc.solvers.core.highs import run_highs
 from geoloc.solvers.core.incumbent import TaskIncumbent
 from geoloc.solvers.core.outcome import Impossible, Outcome, Settings
-from geoloc.solvers.covering import is_covering, solve_coverage
+from geoloc.solvers.covering import is_center, is_covering, solve_coverage
+from geoloc.solvers.dispersion import is_dispersion, solve_dispersion
 from geoloc.solvers.general.enumeration import enumerate_plans, enumeration_work
 from geoloc.solvers.general.exact import is_large, solve_exactly
 from geoloc.solvers.general.milp import Backend, Milp, allocate, memory_room
@@ -33,6 +34,7 @@ Stage = Callable[[TaskIncumbent], str]  # improves the plan and the bound, and g
 
 _FEW_PAIRS = 5_000  # up to here the general MILP proves a model with side constraints sooner
 _FEW_CENTER_PAIRS = 20_000  # and up to here a longest trip under capacities
+_FEW_CELLS = 1e8  # up to here, trying every plan is quicker than branching on a norm's terms
 _MOST_CELLS = 1e8  # in the tables of a model with side constraints
 _START_GAP = 0.005  # to which a simpler model is solved, where it only gives a start
 
@@ -60,7 +62,7 @@ def _only_steps(task: Task) -> bool:
 
 
 def _covering(task: Task) -> bool:
-    return task.matrix is not None and not task.relocate and is_covering(task)
+    return task.matrix is not None and is_covering(task) and (is_center(task) or not task.relocate)
 
 
 def _pmedian(task: Task) -> bool:
@@ -157,6 +159,7 @@ def _as_sum(best: TaskIncumbent) -> str:
 
 # The first row that fits is taken. Those marked True are quicker than trying even a few plans.
 _METHODS: tuple[tuple[Callable[[Task], bool], Stage, bool], ...] = (
+    (is_dispersion, _whole(solve_dispersion), True),
     (_covering, _whole(solve_coverage), True),
     (_pmedian, _whole(solve_pmedian), True),
     (_market_share, _whole(solve_market_share), True),
@@ -172,7 +175,7 @@ def _method(task: Task) -> tuple[Stage | None, bool]:
 
 
 def by_auto(task: Task, settings: Settings) -> Outcome:
-    """The quickest way to a proof; where none is in reach, a search and the best bound to be had."""
+    """The quickest way to a proof; where none is in reach, a search and any bound to be had."""
     (stage, quick), best = _method(task), TaskIncumbent(task, settings)
     blended = isinstance(task.structure.objective, Norm)  # whose MILP proves slowly
     if not quick and enumeration_work(task) <= (2e7 if blended else 1e6):
@@ -186,9 +189,9 @@ def by_auto(task: Task, settings: Settings) -> Outcome:
     best.take(local_search(task, best.starting(0.5), QUICK))
     if best.proven and not task.free:
         return best.outcome("local search")
-    if not (blended and _pairs(task) > _FEW_PAIRS and enumeration_work(task) > 1e8):
-        if method := solve_exactly(best, partial(_search, best)):
-            return best.outcome(method)
+    branched = blended and _pairs(task) > _FEW_PAIRS and enumeration_work(task) > _FEW_CELLS
+    if not branched and (method := solve_exactly(best, partial(_search, best))):
+        return best.outcome(method)
     return best.outcome(_by_intervals(best) if blended else _by_search(best))
 
 

@@ -42,10 +42,10 @@ def flattened(norm: Norm) -> Loss:
     if norm.power != 1 and np.count_nonzero(norm.factor) > 1:
         return norm
     scales = zip(norm.terms, norm.factor + norm.linear, strict=True)
-    offsets = norm.offset[norm.factor > 0].sum() + norm.offset[norm.factor == 0].clip(0).sum() * (
-        norm.power == 1
-    )
-    return sum((term * scale for term, scale in scales), Sum(constant=norm.constant + offsets))  # type: ignore[operator]
+    constant = norm.constant + norm.offset[norm.factor > 0].sum()
+    if norm.power == 1:
+        constant += norm.offset[norm.factor == 0].clip(0).sum()
+    return sum((term * scale for term, scale in scales), Sum(constant=constant))
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,16 +71,14 @@ class Intervals:
         self.method, self._floor = "", np.inf  # the least bound of a box that could not be settled
         self.tree: BestFirst[_Box] = BestFirst(best)
         low = np.where(self.branched, np.maximum(norm.least, 0.0), norm.least)
-        with np.errstate(divide="ignore", invalid="ignore"):  # below this a term counts as 0
-            low = np.where(
-                self.branched & (norm.linear == 0), np.fmax(low, -norm.offset / norm.factor), low
-            )
+        with np.errstate(divide="ignore", invalid="ignore"):
+            zero = -norm.offset / norm.factor  # below this a term counts as 0
+        low = np.where(self.branched & (norm.linear == 0), np.fmax(low, zero), low)
         self.tree.push(float(norm.of(low)), _Box(low, np.full(len(low), np.inf)))
 
     def grow(self, pause: Callable[[], bool] = lambda: False) -> None:
-        if np.isfinite(
-            self.norm.least[~self.branched & ~self.summed & (self.norm.linear > 0)]
-        ).all():
+        opaque = ~self.branched & ~self.summed
+        if np.isfinite(self.norm.least[opaque & (self.norm.linear > 0)]).all():
             self.tree.grow(self._expand, pause)
             self.best.prove(min(self.tree.bound, self._floor))
 
@@ -110,9 +108,8 @@ class Intervals:
         if bound >= best.cutoff:
             return []
         box = replace(self._trimmed(box, bound), tolerance=tolerance)
-        widths = (self.norm.factor + self.norm.linear) * np.where(
-            self.branched, box.high - box.low, 0
-        )
+        widths = np.where(self.branched, box.high - box.low, 0)
+        widths *= self.norm.factor + self.norm.linear
         k = int(widths.argmax())
         if widths[k] > max(0.1 * needed, 1e-9) and (halves := self._halves(box, k, losses[k])):
             return [(self._raised(bound, box, half), half) for half in halves]
@@ -123,12 +120,8 @@ class Intervals:
 
     def _halves(self, box: _Box, k: int, found: float) -> list[_Box]:
         """The box cut in two at the middle of term k, or at the value that a plan has in it."""
-        cut = found if box.low[k] < found <= box.high[k] else np.inf
-        cut = (
-            min(cut, (box.low[k] + box.high[k]) / 2)
-            if cut < box.low[k] + 0.7 * (box.high[k] - box.low[k])
-            else (box.low[k] + box.high[k]) / 2
-        )
+        bottom, top = box.low[k], box.high[k]
+        cut = min((bottom + top) / 2, found if found > bottom else np.inf)
         below = above = cut
         if isinstance(self.norm.terms[k], LongestTrip):  # it is always one of the costs
             costs = self.task.costs
@@ -150,10 +143,9 @@ class Intervals:
         return max(bound + self._slopes() @ rise * self._charged(box), floor)
 
     def _charged(self, box: _Box) -> bool:
-        """Whether every term is above 0 all through the box, so that it rises in a straight line."""
-        return bool(
-            (self.norm.factor * box.low + self.norm.offset)[self.branched].min(initial=0) > -1e-12
-        )
+        """Whether every term is above 0 all through the box, and so rises in a straight line."""
+        bottoms = (self.norm.factor * box.low + self.norm.offset)[self.branched]
+        return bool(bottoms.min(initial=0) > -1e-12)
 
     def _trimmed(self, box: _Box, bound: float) -> _Box:
         """Without the tops of its intervals, where no plan can be below the cutoff."""
@@ -180,15 +172,11 @@ class Intervals:
                 terms.append(_chord(term.kappa, low, high, weight))
             else:
                 terms.append(term if isinstance(term, Sum) else Sum(constant=max(low, -1e300)))
-                limits += [at_most(term, high, weight)] * isinstance(
-                    term, LongestTrip | LargestLoad
-                )
+                if isinstance(term, LongestTrip | LargestLoad):
+                    limits.append(at_most(term, high, weight))
         fixed = ~self.summed & ~np.array([isinstance(term, LogSum) for term in norm.terms])
-        offset = np.where(
-            fixed,
-            (norm.factor * np.where(fixed, box.low, 0).clip(-1e300) + norm.offset).clip(0),
-            norm.offset,
-        )
+        bottoms = norm.factor * np.where(fixed, box.low, 0).clip(-1e300) + norm.offset
+        offset = np.where(fixed, bottoms.clip(0), norm.offset)
         inner = replace(norm, terms=terms, factor=np.where(fixed, 0.0, norm.factor), offset=offset)
         loss = flattened(inner) if norm.power == 1 or fixed.all() else inner
         if fixed.all():

@@ -115,12 +115,12 @@ class Explorer(Finder):
         plan = plan_of(task, Outcome(point.open, bound, point.method, point.site), gap, Deadline(0))
         if alone is None:
             senses, labels = self.senses, self.goals.labels
-            limits = {
+            held = {
                 label: {"sense": senses[label], "value": float(values[k]) + 0.0}
                 for k, label in enumerate(labels)
                 if k != goal
             }
-            plan.details["non_dominated"] = {"proven": bool(point.proven), "limits": limits}
+            plan.details["non_dominated"] = {"proven": bool(point.proven), "limits": held}
         return plan
 
     def values(self, losses: np.ndarray) -> pd.Series:
@@ -146,8 +146,9 @@ class Explorer(Finder):
         if np.isfinite(bounds).all() and losses.all():
             worst = np.ceil(((losses - bounds) / np.abs(losses)).max() * 1e4) / 1e4
             return [
-                f"{len(unproven)} of the {len(points)} plans are proven only in part: no plan that is "
-                f"as good on the rest beats one on {self.goals.labels[0]} by more than {worst:.2%}."
+                f"{len(unproven)} of the {len(points)} plans are proven only in part: no plan that "
+                f"is as good on the rest beats one on {self.goals.labels[0]} by more than "
+                f"{worst:.2%}."
             ]
         return [
             f"{len(unproven)} of the {len(points)} plans rest on a search, not a proof ({methods})"

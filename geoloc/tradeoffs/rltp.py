@@ -293,7 +293,8 @@ class RLTP(PlanSet):
             front = explorer.front(levels)
             losses = losses_of(front)
             # Many weights can lead to one plan. Other non-dominated plans then make up the number.
-            hit = np.flatnonzero(at_most(losses[:, None], losses_of(found)).all(axis=2).any(axis=1))
+            as_good = np.all(at_most(losses[:, None], losses_of(found)), axis=2)
+            hit = np.flatnonzero(np.any(as_good, axis=1))
             first = hit[most_different(losses[hit] / anchors.span, count)]
             return [front[k] for k in most_different(losses / anchors.span, count, first)]
 

@@ -89,7 +89,10 @@ def test_a_structure_of_ones_own_gets_a_proof(city):
         assert abs(plan.value) == pytest.approx(plain.value)
     plan, general = (
         gl.solve(problem, objective, p=5, rules=[NotBoth()], gap=0, method=method)
-        for problem, objective, method in ((city, Squares(), "auto"), (squared, gl.TotalCost(), "milp"))
+        for problem, objective, method in (
+            (city, Squares(), "auto"),
+            (squared, gl.TotalCost(), "milp"),
+        )
     )
     assert (plan.method, plan.status) == ("branch and bound", "optimal")
     assert plain.value < plan.value == pytest.approx(general.value)

@@ -11,8 +11,8 @@ from scipy.spatial.distance import cdist
 
 import geoloc as gl
 from geoloc.model.task import Task
-from geoloc.solvers import baseline
-from geoloc.solvers.baseline import today_of
+from geoloc.solvers.baseline import rounding, today_of
+from geoloc.solvers.baseline import today as baseline
 
 AIMS = {
     "travel": (gl.TotalCost(), lambda d: d),
@@ -92,7 +92,7 @@ def test_whole_rows_match_enumeration(seed, aim, kinds):
 @pytest.mark.parametrize("core", [1500, 50])
 @pytest.mark.parametrize("seed", range(8))
 def test_rounding_stays_near_the_linear_program(seed, core, monkeypatch):
-    monkeypatch.setattr(baseline, "_CORE_ROWS", core)
+    monkeypatch.setattr(rounding, "_CORE_ROWS", core)
     costs, *rest = data = instance(seed, 200, 6)
     shares = today(*data, gl.TotalCost(), "free")
     (served, paid), (most, least) = score(shares, costs, rest[0]), by_linprog(costs, *rest)

@@ -129,8 +129,12 @@ def test_compromises(names, exact, power):
         if not len(losses):
             continue
         weights = np.random.default_rng(seed).uniform(1, 3, len(names))
-        objective = gl.Compromise(dict(zip(map(OBJECTIVES.get, names), weights, strict=True)), power=power)
-        plan = gl.solve(objective=objective, gap=1e-6, time_limit=30 if exact else 3, **town.model())
+        objective = gl.Compromise(
+            dict(zip(map(OBJECTIVES.get, names), weights, strict=True)), power=power
+        )
+        plan = gl.solve(
+            objective=objective, gap=1e-6, time_limit=30 if exact else 3, **town.model()
+        )
         parts = plan.details["objectives"].values()
         ideal, worst = (
             np.array([(part[key] or 0) * (1 if part["sense"] == "min" else -1) for part in parts])
@@ -139,7 +143,9 @@ def test_compromises(names, exact, power):
         assert ideal == pytest.approx(losses.min(axis=0))
         deviations = (losses - ideal) / np.where(ideal, np.abs(ideal), np.maximum(worst, 1))
         weights /= weights.sum()
-        best = np.linalg.norm(deviations * weights ** (0.5 if power == 2 else 1), power, axis=1).min()
+        best = np.linalg.norm(
+            deviations * weights ** (0.5 if power == 2 else 1), power, axis=1
+        ).min()
         assert plan.bound <= best + 1e-8 and plan.value == pytest.approx(best, abs=1e-7)
         assert plan.status == "optimal" or not exact
         solved += 1

@@ -29,7 +29,7 @@ class Builder(Formulation):
         self._closed = sites_only
         self.excluded = False  # whether single plans were cut off
 
-    def variables(self, count: int = 1, **bounds: Any) -> Linear:  # type: ignore[override]
+    def variables(self, count: int = 1, **bounds: Any) -> Linear:
         if self._closed:
             raise NoLinearForm("This needs more than the sites' variables.")
         return super().variables(count, **bounds)

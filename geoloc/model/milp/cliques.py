@@ -26,7 +26,7 @@ def cliques(
     def grow(group: list[int]) -> None:
         near = np.flatnonzero(clash[group].all(axis=0))
         if apart is not None:
-            near = near[np.argsort(apart[np.ix_(group, near)].sum(axis=0), kind="stable")]
+            near = near[np.argsort(apart[np.ix_(np.array(group), near)].sum(axis=0), kind="stable")]
         common = bits[group[0]] & bits[group[-1]]
         for site in near.tolist():
             if common >> site & 1:

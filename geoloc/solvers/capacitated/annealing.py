@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geoloc._clock import Deadline
-from geoloc._native import kernel
+from geoloc._native import inner_kernel, kernel
 from geoloc.solvers.capacitated.region import Layout
 from geoloc.solvers.core.model import Model
 
@@ -42,7 +42,7 @@ class _Plan(NamedTuple):
     log: np.ndarray
 
 
-@kernel
+@inner_kernel
 def _move(lists: _Lists, plan: _Plan, row: int, to: int, logged: int) -> float:
     """Send a row to a site, and return the change in cost."""
     plan.log[0, logged], plan.log[1, logged] = row, plan.site[row]
@@ -57,7 +57,7 @@ def _move(lists: _Lists, plan: _Plan, row: int, to: int, logged: int) -> float:
 def _stage(
     lists: _Lists, plan: _Plan, moves: int, temperature: float, counts: np.ndarray, random: int
 ) -> None:
-    """`counts` has the least and most open sites, a site's price, and how that grows beyond them."""
+    """`counts` has the least and most open sites, a site's price, and its growth beyond them."""
     (cost, demand, fixed, forced, near, starts, rows), (site, paid, room, opened, log) = lists, plan
     low, high, price, stiffness = counts[0], counts[1], counts[2], counts[3]
     count, draws, first = 0, np.empty(4), random % len(site)

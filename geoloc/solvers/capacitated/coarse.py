@@ -24,7 +24,7 @@ class Coarse:
         self.model = replace(fine, cost=cost, demand=join @ fine.demand)
 
     def shared(self, multiplier: np.ndarray) -> np.ndarray:
-        """The rows' multipliers: each has its least cost, and its share of what its lot has more."""
+        """The rows' multipliers: each has its least cost, and its share of its lot's excess."""
         cost, group = self.fine.cost, self.group
         least, some = cost.min(axis=1), cost[:, :: max(1, cost.shape[1] // 20)]
         size = np.mean(some * (some < self.fine.far), axis=1) + least + 1e-100

@@ -5,9 +5,9 @@ import numpy as np
 from geoloc.solvers.capacitated.coarse import Coarse
 from geoloc.solvers.capacitated.incumbent import CapacitatedSearch
 from geoloc.solvers.core.driver import close_gap
-from geoloc.solvers.core.dual import PrimalDual
-from geoloc.solvers.core.root import KnapsackRoot
+from geoloc.solvers.core.primal_dual.root import PrimalDualRoot
 from geoloc.solvers.core.search import Multipliers
+from geoloc.solvers.core.volume.root import KnapsackRoot
 
 _MANY_ROWS = (
     30  # for each open site; from here on it hardly matters to the bound that rows are whole
@@ -26,7 +26,7 @@ def solve_model(best: CapacitatedSearch, starts: list[np.ndarray], prove: bool) 
             best.visit(sites, rounds=0)
     start, model = _begin(best), best.model
     if len(model.cost) >= _MANY_ROWS * len(best.split.sites if best.split else model.fixed):
-        close_gap(best, PrimalDual(best, start), prove)
+        close_gap(best, PrimalDualRoot(best, start), prove)
         if not prove:
             return
     close_gap(best, KnapsackRoot(best, start), prove)

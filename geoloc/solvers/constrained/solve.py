@@ -6,12 +6,12 @@ from geoloc._clock import Deadline
 from geoloc.model.structure import LogSum
 from geoloc.model.trial import Allocation, Trial
 from geoloc.solvers.core.driver import close_gap
-from geoloc.solvers.core.dual import PrimalDual
 from geoloc.solvers.core.from_task import Translation, translate
 from geoloc.solvers.core.incumbent import TaskIncumbent
 from geoloc.solvers.core.outcome import Impossible
-from geoloc.solvers.core.root import KnapsackRoot
+from geoloc.solvers.core.primal_dual.root import PrimalDualRoot
 from geoloc.solvers.core.search import Multipliers, Search
+from geoloc.solvers.core.volume.root import KnapsackRoot
 from geoloc.solvers.general.milp import allocate
 from geoloc.solvers.heuristics.annealing import COOL, HOT, WARM, Annealer
 from geoloc.solvers.heuristics.evaluator import Evaluator
@@ -40,7 +40,7 @@ def solve_constrained(best: TaskIncumbent) -> str:
         search = _Search(way, plans)
         if not way.model.hopeless:
             search.prove(way.value(best.bound))
-            root = KnapsackRoot(search) if task.structure.loads else PrimalDual(search)
+            root = KnapsackRoot(search) if task.structure.loads else PrimalDualRoot(search)
             close_gap(search, root, settings.prove)
         if way.model.hopeless or search.bound >= way.model.beyond:
             if best.plan is None:

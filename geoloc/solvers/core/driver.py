@@ -39,7 +39,13 @@ def close_gap(best: Search, root: Root, prove: bool, most: float = np.inf) -> No
         if tree is not None and not best.over:
             if tree.grow(effort * _TREE_WORK):
                 break
-        elif (not prove and best.plan is not None and best.value == before) or (effort >= _PATIENCE and not best.value < before - 1e-4 * abs(best.value)):
+        elif _stalled(best, before, prove, effort):
             break
         # A search that finds nothing leaves more of the time to the tree.
         effort, searching = 4 * effort, searching * (4 if tree is None or gained else 1.7)
+
+
+def _stalled(best: Search, before: float, prove: bool, effort: int) -> bool:
+    if not prove and best.plan is not None and best.value == before:
+        return True
+    return effort >= _PATIENCE and not best.value < before - 1e-4 * abs(best.value)

@@ -51,7 +51,7 @@ class Translation:
         return value - self.value(loss - slack) if self.kappa else slack
 
     def outgrown(self, loss: float) -> bool:
-        """Whether a plan of this loss is so far below the level that rounding could spoil a bound."""
+        """Whether a plan of this loss is so far below the level that rounding spoils bounds."""
         return self.kappa > 0 and self.kappa * (self.level - loss) > _OUTGROWN
 
     def mask(self, sites: np.ndarray, count: int) -> np.ndarray:
@@ -146,25 +146,22 @@ def translate(
     elif isinstance(loss, Norm):
         parts: list[Sum] = list(loss.terms)  # type: ignore[arg-type]
         scales = zip(parts, loss.factor, loss.offset, strict=True)
-        terms, power = (
-            [part * factor + Sum(constant=offset) for part, factor, offset in scales],
-            loss.power,
-        )
+        terms = [part * factor + Sum(constant=offset) for part, factor, offset in scales]
+        power = loss.power
         linear = (part * factor for part, factor in zip(parts, loss.linear, strict=True))
         loss = sum(linear, Sum(constant=loss.constant))
     assert isinstance(loss, Sum)
     serve, rows = task.serves_all or own.radius is not None, np.arange(len(trips))[:, None]
     barred, way_out = np.isinf(trips), _way_out(frame, trips, serve)
-    if extra := int(way_out is not None):
+    extra = int(way_out is not None)
+    if way_out is not None:
         trips, sites = np.column_stack([trips, way_out]), np.append(sites, -1)
         barred = np.column_stack([barred, np.isinf(trips[:, -1]) & serve])
     tables = [charges(one.trips, trips, rows, False) for one in (loss, *terms, *own.sums)]
     for table in tables:
         barred |= table == np.inf
-    forced, capacity = (
-        np.append(frame.forced, [True][:extra]) > 0,
-        np.append(frame.capacity, [np.inf][:extra]),
-    )
+    forced = np.append(frame.forced, [True][:extra]) > 0
+    capacity = np.append(frame.capacity, [np.inf][:extra])
     if not frame.minimum.any():
         barred |= _dominated(tables, barred, forced & (capacity >= frame.demand.sum()))
     cost = tables[0]
@@ -172,12 +169,9 @@ def translate(
     least = np.nan_to_num(cost.min(axis=1), posinf=0.0)
     cost -= least[:, None]
     # Measuring each sum from a typical trip keeps its multiplier apart from those of the rows.
-    opened = np.append(task.always if start is None else start, True)[sites] | forced
-    usual = (
-        np.where(barred, np.inf, np.minimum(trips, 1e300) + 1e301 * ~opened).argmin(axis=1)
-        if size
-        else 0
-    )
+    closed = ~(np.append(task.always if start is None else start, True)[sites] | forced)
+    if size:
+        usual = np.where(barred, np.inf, np.minimum(trips, 1e300) + 1e301 * closed).argmin(axis=1)
     side, limits = [], []
     for one, table in zip((*terms, *own.sums), tables[1:], strict=True):
         centre = np.where(barred[rows[:, 0], usual], 0.0, table[rows[:, 0], usual])

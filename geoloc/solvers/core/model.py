@@ -63,7 +63,7 @@ class Model:
         return cls(cost, none, none > 0, low, high, demand, none, capacity, side, np.zeros(0))
 
     def prepared(self) -> "Model":
-        """Ready to solve. ``cost``, which has ``inf`` for a pair that is not allowed, is changed."""
+        """Ready to solve. ``cost``, which has ``inf`` for a barred pair, is changed."""
         cost, demand, forced = self.cost, np.array(self.demand, float), self.forced
         capacity, shared = np.minimum(self.capacity, demand.sum()), self.allocation == "split"
         if (demand != np.rint(demand)).any():

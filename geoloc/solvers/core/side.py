@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from geoloc._native import kernel
+from geoloc._native import inner_kernel, kernel
 
 _ROUNDING = 1e-9  # of a row's limit; rules are judged with the same allowance
 
@@ -51,7 +51,7 @@ def _add_sites(side: Side, sites: np.ndarray, excess: np.ndarray) -> None:
         flip(side, site, 1.0, excess)
 
 
-@kernel
+@inner_kernel
 def flip(side: Side, site: int, sign: float, excess: np.ndarray) -> float:
     """Open a site (1) or close it (-1), and return the change in the total violation."""
     change = 0.0

@@ -17,8 +17,7 @@ _COLD = 0.0015  # and at last
 _STAGES = 60  # of one run, unless that makes them too short to judge or too long to interrupt
 _STAGE_MOVES = 400, 20_000
 _PENALTY_STEP = 1.25
-_LEAST_PENALTY = 30
-_BROKEN = 0.5
+_LEAST_PENALTY = 30  # a penalty falls to no less than its first value over this
 
 
 class Annealer:
@@ -57,7 +56,7 @@ class Annealer:
             tally[:3], tally[5:] = 0, (self.rise, 0)
             control = self._walk(plan, tally, stage, temperature, softness, free)
             temperature *= np.clip((share * tally[0] + 1) / (tally[1] + 1), 0.3, 3) ** 0.5
-            often = control.broken > _BROKEN * tally[6]
+            often = control.broken > 0.5 * tally[6]
             self.penalty *= np.where(often, _PENALTY_STEP, 1 / _PENALTY_STEP)
             self.penalty.clip(self._first / _LEAST_PENALTY, self._first * 1e6, out=self.penalty)
             # Cooling keeps pace with the clock, if that would otherwise end it hot.

@@ -47,7 +47,7 @@ class Terms(NamedTuple):
 
 
 class Tables(NamedTuple):
-    """Sites by rows, with a last site that stands for none. Sums from ``rules`` on are at most 0."""
+    """Sites by rows, with a last site for none. Sums from ``rules`` on must be at most 0."""
 
     trips: np.ndarray
     sums: np.ndarray
@@ -100,8 +100,8 @@ def landscape_of(task: Task, level: float) -> Landscape:
     norm, rows = _norm(own.objective), len(task.rows)
     trips = task.shared("trips by site", task.problem, lambda: _with_none(task))
     if norm.power == 1 and all(isinstance(term, Sum) for term in norm.terms):
-        weights = norm.factor + norm.linear
-        norm = _norm(sum((w * term for w, term in zip(weights, norm.terms, strict=True)), Sum()))  # type: ignore[operator]
+        scales = zip(norm.terms, norm.factor + norm.linear, strict=True)
+        norm = _norm(sum((term * scale for term, scale in scales), Sum()))
     sums: list[Sum] = []
     place, offset = np.zeros(len(norm.terms), np.int64), norm.offset.copy()
     for k, term in enumerate(norm.terms):
@@ -133,26 +133,23 @@ def landscape_of(task: Task, level: float) -> Landscape:
         kinds, place, np.array([getattr(term, "kappa", 0.0) for term in norm.terms]),
         norm.factor, offset, norm.linear, float(norm.power),
     )  # fmt: skip
-    return Landscape(
-        terms,
-        Tables(
-            far if LONGEST in kinds or DIFFERENCES in kinds or task.gravity else trips,
-            tables,
-            site_sums,
-            rates,
-            np.ascontiguousarray(task.pull.T) if task.gravity else np.zeros((0, rows)),  # type: ignore[union-attr]
-            rules,
-            np.array([task.weight, loads.amount if loads else task.weight]),
-            np.array([loads.low, loads.high] if loads else np.zeros((2, 0)))
-            * [[1 - 1e-12], [1 + 1e-12]],
-            float(longest or 1) / (_BINS - 2) * (DIFFERENCES in kinds),
-            bool(loads or LOAD in kinds),
-        ),
-        _moves(task, trips),
-        Side.of(
-            sparse.csr_array(own.side_constraints.matrix), loosened(own.side_constraints.limits)
-        ),
+    pull = task.pull if task.gravity else None
+    band = np.array([loads.low, loads.high] if loads else np.zeros((2, 0)))
+    scored = Tables(
+        trips=far if LONGEST in kinds or DIFFERENCES in kinds or task.gravity else trips,
+        sums=tables,
+        site_sums=site_sums,
+        rates=rates,
+        pull=np.zeros((0, rows)) if pull is None else np.ascontiguousarray(pull.T),
+        rules=rules,
+        amounts=np.array([task.weight, loads.amount if loads else task.weight]),
+        limits=band * [[1 - 1e-12], [1 + 1e-12]],
+        bin_width=float(longest or 1) / (_BINS - 2) * (DIFFERENCES in kinds),
+        loaded=bool(loads or LOAD in kinds),
     )
+    matrix, limits = own.side_constraints
+    side = Side.of(sparse.csr_array(matrix), loosened(limits))
+    return Landscape(terms, scored, _moves(task, trips), side)
 
 
 def histogram() -> np.ndarray:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geoloc._native import kernel
+from geoloc._native import inner_kernel, kernel
 from geoloc.solvers.core.side import flip
 from geoloc.solvers.heuristics.landscape import (
     LOAD,
@@ -56,7 +56,7 @@ class Control(NamedTuple):
     free: bool
 
 
-@kernel
+@inner_kernel
 def _shift(tables: Tables, plan: Plan, totals: Totals, count: int) -> None:
     """Put the totals of the rows' changes in the move's place."""
     sums, loads, bins, trips = totals.sums[1], totals.loads[1], totals.histogram[1], tables.trips
@@ -89,7 +89,19 @@ def _shift(tables: Tables, plan: Plan, totals: Totals, count: int) -> None:
     sums[-2] = longest if shortened else max(longest, sums[-2])
 
 
-@kernel
+@inner_kernel
+def _dot(left: np.ndarray, right: np.ndarray) -> float:
+    a = b = c = d = 0.0  # four sums, since one must wait for each addition
+    size = np.uint64(len(left))
+    for i in range(np.uint64(len(left) - len(left) % 4), size):
+        a += left[i] * right[i]
+    for i in range(len(left) // 4):
+        a, b = a + left[4 * i] * right[4 * i], b + left[4 * i + 1] * right[4 * i + 1]
+        c, d = c + left[4 * i + 2] * right[4 * i + 2], d + left[4 * i + 3] * right[4 * i + 3]
+    return a + b + c + d
+
+
+@inner_kernel
 def _spread(tables: Tables, plan: Plan, totals: Totals, into: int, out: int) -> None:
     """Under gravity, work out the loads and expected costs once these sites have changed."""
     now, new, pull, trips = totals.pulls[0], totals.pulls[1], tables.pull, tables.trips
@@ -102,14 +114,14 @@ def _spread(tables: Tables, plan: Plan, totals: Totals, into: int, out: int) -> 
         for i in range(len(plan.site)):
             new[2, i] = tables.amounts[k, i] / new[0, i]
         for j in plan.members[: plan.members[-1]]:
-            totals.loads[1, k, j] = np.dot(pull[j], new[2])
+            totals.loads[1, k, j] = _dot(pull[j], new[2])
     for i in range(len(plan.site)):
         new[2, i] = new[1, i] / new[0, i] - now[1, i] / max(now[0, i], 1e-200)
     for k in range(len(tables.rates)):
-        totals.sums[1, k] += np.dot(tables.rates[k], new[2])
+        totals.sums[1, k] += _dot(tables.rates[k], new[2])
 
 
-@kernel
+@inner_kernel
 def _score(
     terms: Terms, tables: Tables, plan: Plan, totals: Totals, control: Control
 ) -> tuple[float, float]:
@@ -163,7 +175,7 @@ def _score(
     return norm + linear, guide
 
 
-@kernel
+@inner_kernel
 def _toggle(plan: Plan, site: int) -> None:
     members, size = plan.members, plan.members[-1]
     plan.open[site] = not plan.open[site]
@@ -175,7 +187,7 @@ def _toggle(plan: Plan, site: int) -> None:
             members[k] = members[size - 1]
 
 
-@kernel
+@inner_kernel
 def _rows_changed(trips: np.ndarray, plan: Plan, into: int, out: int, free: bool) -> int:
     """List the rows that change their site as one opens and another closes; -1 is neither."""
     site, cost, second, offer = plan.site, plan.cost, plan.second, trips[into]
@@ -195,23 +207,23 @@ def _rows_changed(trips: np.ndarray, plan: Plan, into: int, out: int, free: bool
     return kept
 
 
-@kernel
+@inner_kernel
 def _rank(trips: np.ndarray, plan: Plan, into: int, out: int) -> None:
     """Bring each row's second choice up to date; for every row if neither site is given."""
     for i in range(len(plan.site)):
         own, second = plan.site[i], plan.second[i]
-        if into == out or second in (out, own) or own == into:
+        if into == out or second == out or second == own or own == into:  # noqa: SIM109
             second, least = len(trips) - 1, trips[-1, i]
             for k in range(plan.members[-1]):
                 j = plan.members[k]
                 if j != own and (trips[j, i] < least or (trips[j, i] == least and j < second)):
                     second, least = j, trips[j, i]
-        elif into >= 0 and (trips[into, i], into) < (trips[second, i], second):
-            second = into
+        elif into >= 0 and trips[into, i] <= trips[second, i]:
+            second = into if trips[into, i] < trips[second, i] else min(into, second)
         plan.second[i] = second
 
 
-@kernel
+@inner_kernel
 def _copy(totals: Totals, plan: Plan, source: int, target: int) -> None:
     for k in range(totals.sums.shape[1]):
         totals.sums[target, k] = totals.sums[source, k]
@@ -231,7 +243,7 @@ def walk(
     """Try some moves from a plan whose present totals are right, and keep the best plan met."""
     terms, tables, (movable, counted, neighbours, low, high), side = land
     tally, members, draws = control.tally, plan.members, np.empty(5)
-    energy, count = np.inf, 0
+    energy, standing, count = np.inf, 0.0, 0  # the plan's guiding value, violation and count
     _rank(tables.trips, plan, np.int64(-1), np.int64(-1))
     for j in members[: members[-1]]:
         count += counted[j]
@@ -240,6 +252,7 @@ def walk(
             random = random * 48271 % _MODULUS
             draws[k] = random / _MODULUS
         into = out = np.int64(-1)
+        after = count
         changed, rise = np.int64(0), -control.temperature * np.log(draws[4])
         _copy(totals, plan, np.int64(0), np.int64(1))
         if move and control.free and draws[0] < _ROW_MOVES:
@@ -262,7 +275,7 @@ def walk(
                 out >= 0 and not movable[out]
             ):
                 continue
-            after = count + (into >= 0 and counted[into]) - (out >= 0 and counted[out])
+            after = count + int(into >= 0 and counted[into]) - int(out >= 0 and counted[out])
             if max(low - after, after - high, 0) > max(low - count, count - high, 0) or into == out:
                 continue
             for j, sign in ((into, 1.0), (out, -1.0)):
@@ -275,7 +288,7 @@ def walk(
         value, guide = np.inf, np.inf
         # A move that breaks the side constraints by far more than moves ever gain is not scored.
         worse = control.penalty[-1] * (totals.sums[1, -1] - totals.sums[0, -1])
-        if into == out or worse <= rise + 0.3 * tally[5] or control.violation[0].any():
+        if into == out or worse <= rise + 0.3 * tally[5] or standing > 0:
             if into != out:
                 changed = _rows_changed(tables.trips, plan, into, out, control.free)
             _shift(tables, plan, totals, changed)
@@ -285,7 +298,9 @@ def walk(
             if guide > energy:
                 tally[0] += 1
                 tally[2] += guide - energy
-        broken = control.violation[1].sum()
+        broken = 0.0
+        for k in range(len(control.penalty)):
+            broken += control.violation[1, k]
         record = guide < np.inf and (broken < tally[3] or (broken == tally[3] and value < tally[4]))
         if record or guide <= energy + rise:
             tally[1] += guide > energy
@@ -298,8 +313,8 @@ def walk(
                 plan.site[i], plan.cost[i] = to, tables.trips[to, i]
             if into != out:
                 _rank(tables.trips, plan, into, out)
-                count += (into >= 0 and counted[into]) - (out >= 0 and counted[out])
-            energy = guide
+                count = after
+            energy, standing = guide, broken
             if record and low <= count <= high:
                 tally[3], tally[4] = broken, value
                 for j in range(len(movable)):

@@ -11,7 +11,7 @@ import numpy as np
 
 from geoloc._clock import Deadline
 from geoloc._native import in_threads
-from geoloc.solvers.core.shares import Shares, move_shares
+from geoloc.solvers.core.primal_dual.shares import Shares, move_shares
 from geoloc.solvers.pmedian.instance import Instance
 from geoloc.solvers.pmedian.primal_dual import Bids, move_multipliers
 

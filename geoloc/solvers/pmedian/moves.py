@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geoloc._native import kernel
+from geoloc._native import inner_kernel, kernel
 
 STEPS_PER_CALL = 20_000_000  # a few hundredths of a second between looks at the clock
 
@@ -82,7 +82,7 @@ def price(s: State) -> float:
     return scale
 
 
-@kernel
+@inner_kernel
 def _flip(s: State, j: int) -> float:
     """Open or close a site, keep the prices up to date, and return the change in value."""
     sites, costs, plan, gain, loss = s.sites, s.costs, s.plan, s.gain, s.loss
@@ -123,7 +123,7 @@ def _flip(s: State, j: int) -> float:
     return change
 
 
-@kernel
+@inner_kernel
 def _best_swap(s: State, leaving: int, banned: int, tolerance: float) -> int:
     """The best site to take over some of this one's rows, or -1 if no such swap pays."""
     sites, costs, extra, touched = s.sites, s.costs, s.extra, s.touched
@@ -261,7 +261,7 @@ def kick(s: State, best: np.ndarray, kicks: Kicks, failed: int, stop: int) -> in
     return failed
 
 
-@kernel
+@inner_kernel
 def _rival(s: State, site: int) -> int:
     """The open site that serves the row which would gain most from this one, or -1."""
     rival, most = -1, 0.0

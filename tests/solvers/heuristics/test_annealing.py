@@ -31,7 +31,9 @@ def annealed(seed, objective, allocation, rules):
 @pytest.mark.parametrize("objective", [*OBJECTIVES.values(), BLEND], ids=repr)
 def test_it_finds_the_best_plan_of_a_town(objective, allocation):
     masks = (np.arange(2**10)[:, None] >> np.arange(10) & 1).astype(bool)
-    for seed, rules in enumerate([["budget", "share"], ["quota", "relocate"], ["spacing", "close"]]):
+    for seed, rules in enumerate(
+        [["budget", "share"], ["quota", "relocate"], ["spacing", "close"]]
+    ):
         try:
             task, _, found = annealed(seed, objective, allocation, [*rules, "bound"])
         except gl.Infeasible:
@@ -47,5 +49,7 @@ def test_it_finds_the_best_plan_of_a_town(objective, allocation):
 def test_rows_move_to_fit_the_limits_on_loads(name):
     task, annealer, sites = annealed(3, OBJECTIVES[name], "free", ["capacity", "min_load"])
     nearest = Trial(task, sites)
-    value, violation = task.judge(Trial(task, *annealer.anneal(sites, 30_000, WARM, NEVER, nearest.site)))
+    value, violation = task.judge(
+        Trial(task, *annealer.anneal(sites, 30_000, WARM, NEVER, nearest.site))
+    )
     assert (violation, value) <= task.judge(nearest)[::-1] and not violation

@@ -7,7 +7,7 @@ import pytest
 from scipy.optimize import brentq, linprog
 
 from geoloc._clock import Deadline
-from geoloc.solvers.core.shares import Shares, move_shares
+from geoloc.solvers.core.primal_dual.shares import Shares, move_shares
 from geoloc.solvers.pmedian import branching, primal_dual, rows
 from geoloc.solvers.pmedian.dual import Dual
 from geoloc.solvers.pmedian.form import Form
@@ -121,9 +121,7 @@ def test_shares_add_up_and_the_best_sites_are_counted():
         reduced_cost, share = np.round(rng.normal(rng.normal(), 1, 40), 1), np.full(40, 0.2)
         low = int(rng.integers(1, 12))
         high = low + seed % 2 * 8
-        shares = Shares(
-            share, np.full(40, np.nan), rng.uniform(1, 30, 40), rng.permutation(40)
-        )
+        shares = Shares(share, np.full(40, np.nan), rng.uniform(1, 30, 40), rng.permutation(40))
         best, level = move_shares(shares, reduced_cost, (low, high), 0.1, np.nan)
         assert best == pytest.approx(np.cumsum(np.sort(reduced_cost))[low - 1 : high].min())
         assert low - 1e-3 <= share.sum() <= high + 1e-3

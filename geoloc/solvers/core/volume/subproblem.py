@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geoloc._native import kernel
-from geoloc.solvers.core.knapsack import knapsack
+from geoloc._native import inner_kernel
+from geoloc.solvers.core.volume.knapsack import knapsack
 
 
 class Subproblem(NamedTuple):
@@ -48,7 +48,7 @@ class Choice(NamedTuple):
         return cls(price.copy(), reduced, chosen, np.zeros(pairs), heap, implied, solved, *scratch)
 
 
-@kernel
+@inner_kernel
 def choose(sub: Subproblem, multiplier: np.ndarray, choice: Choice) -> float:
     """The least reduced cost of a set of sites that keeps every group's count within its range.
 
@@ -112,7 +112,7 @@ def choose(sub: Subproblem, multiplier: np.ndarray, choice: Choice) -> float:
     return total if opened >= max(low[root], implied[root]) else np.inf
 
 
-@kernel
+@inner_kernel
 def _sink(heap: np.ndarray, key: np.ndarray, at: int, size: int) -> None:
     while 2 * at + 1 < size:
         child = 2 * at + 1
@@ -122,7 +122,7 @@ def _sink(heap: np.ndarray, key: np.ndarray, at: int, size: int) -> None:
         heap[at], heap[child], at = heap[child], heap[at], child
 
 
-@kernel
+@inner_kernel
 def _fill(sub: Subproblem, multiplier: np.ndarray, choice: Choice, site: int) -> float:
     """Give a site its most profitable rows within its limits, and return their profit."""
     items, order, taken = choice.items, choice.order, choice.taken

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geoloc._native import kernel
-from geoloc.solvers.core.relaxation import Choice, Subproblem, choose
+from geoloc._native import inner_kernel, kernel
 from geoloc.solvers.core.side import Side
+from geoloc.solvers.core.volume.subproblem import Choice, Subproblem, choose
 
 BOUND, STEP_SIZE, TURN, WEIGHT, MISFIT = range(5)  # the places in `Volume.state`
 _GROW, _SHRINK = 1.15, 0.97  # the step size, after a gain and after none
@@ -41,7 +41,7 @@ class Volume(NamedTuple):
     state: np.ndarray
 
 
-@kernel
+@inner_kernel
 def _step(priced: Priced, volume: Volume, rise: float) -> None:
     """Set the trial multipliers to those that promise this rise of the bound."""
     centre, trial, direction, scale = volume.centre, volume.trial, volume.direction, volume.scale
@@ -74,13 +74,13 @@ def _step(priced: Priced, volume: Volume, rise: float) -> None:
         trial[i] = trial[i] / (np.sqrt(size) if priced.squared else size) if size else centre[i]
 
 
-@kernel
+@inner_kernel
 def _add_scaled(base: np.ndarray, factor: float, other: np.ndarray, out: np.ndarray) -> None:
     for e in range(len(out)):
         out[e] = base[e] + factor * other[e]
 
 
-@kernel
+@inner_kernel
 def _price(sub: Subproblem, priced: Priced, volume: Volume) -> float:
     """Put the trial multipliers into the subproblem, and return the bound's constant part."""
     trial, cap, side, cost = volume.trial, volume.cap, priced.side, sub.cost
@@ -103,7 +103,7 @@ def _price(sub: Subproblem, priced: Priced, volume: Volume) -> float:
     return total
 
 
-@kernel
+@inner_kernel
 def _subgradient(
     sub: Subproblem, priced: Priced, choice: Choice, volume: Volume, part: float
 ) -> float:

@@ -6,8 +6,8 @@ import numpy as np
 
 from geoloc.solvers.core.branch_and_bound import Node, Tree, narrowed
 from geoloc.solvers.core.branching import Groups
-from geoloc.solvers.core.lagrangian import Ascent, Pairs
 from geoloc.solvers.core.search import Multipliers, Search
+from geoloc.solvers.core.volume.ascent import Ascent, Pairs
 
 _STEPS = 15  # of the ascent, between two looks at its progress
 _MOST_PAIRS = 4_000_000

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geoloc._native import kernel
-from geoloc.solvers.core.shares import Shares, move_shares
+from geoloc._native import inner_kernel, kernel
+from geoloc.solvers.core.primal_dual.shares import Shares, move_shares
 from geoloc.solvers.core.side import Side
 
 BOUND, STEP, LEVEL, COOLING = range(4)  # the places in `Iterate.state`
@@ -86,7 +86,7 @@ def restrict(lists: Lists, sure: np.ndarray, high: np.ndarray, out: Lists) -> bo
     return True
 
 
-@kernel
+@inner_kernel
 def _move_rows(lists: Lists, now: Iterate, step: float, weigh: bool, priced: np.ndarray) -> float:
     """Move each row's multiplier by its step times the share that it lacks at the new value."""
     (starts, sites, costs), multipliers, share, scale = lists, now.multipliers, now.share, now.scale
@@ -119,10 +119,10 @@ def _move_rows(lists: Lists, now: Iterate, step: float, weigh: bool, priced: np.
                 mass[sites[q]] += scale[i]
         if sums:
             marginal[0, i] = last = first[bid]
-            q = begin
-            while first[q] < last:  # the sum rises along the list
-                coefficient[sites[q]] += first[q] - last
-                q += one
+            at = begin
+            while first[at] < last:  # the sum rises along the list
+                coefficient[sites[at]] += first[at] - last
+                at += one
         for k in range(1, sums):
             marginal[k, i] = last = costs[k + 1, bid]
             for q in range(begin, e):
@@ -130,15 +130,15 @@ def _move_rows(lists: Lists, now: Iterate, step: float, weigh: bool, priced: np.
     return total
 
 
-@kernel
+@inner_kernel
 def _move_loaded_rows(
-    lists: Lists, limits: Limits, now: Iterate, step: float, weigh: bool, priced: np.ndarray
+    lists: Lists, limits: Limits, now: Iterate, step: float, weigh: bool, scratch: np.ndarray
 ) -> float:
     """The same under capacities, whose prices upset the order of the lists. There are no sums."""
     (starts, sites, costs), multipliers, share, load = lists, now.multipliers, now.share, now.load
     rows, reduced, own, total = len(starts) - 1, now.reduced[0], costs[0], 0.0
     first, one = rows + len(limits.side.limits), np.uint64(1)
-    price, bids = np.zeros(len(share)), np.empty((2, len(share) + 1))
+    priced, price, bids = scratch[0], scratch[1], scratch[2:]
     for j in range(len(limits.fixed)):
         excess = min(load[j] / limits.capacity[j] - 1, 1.0) if load[j] > 0 else -1.0
         price[j] = max(multipliers[first + j] + step * now.scale[first + j] * excess, 0.0)
@@ -175,7 +175,7 @@ def _move_loaded_rows(
     return total
 
 
-@kernel
+@inner_kernel
 def _violations(limits: Limits, now: Iterate, rows: int) -> None:
     """Put each side constraint's excess at the shares, and each group's count, in the slope."""
     side, share, slope = limits.side, now.share, now.slope
@@ -198,7 +198,7 @@ def _violations(limits: Limits, now: Iterate, rows: int) -> None:
             slope[rows + k] += now.marginal[k, i]
 
 
-@kernel
+@inner_kernel
 def _move_limits(limits: Limits, now: Iterate, rows: int, step: float) -> None:
     """Move the multipliers of constraints and groups. Those of the rows keep their place."""
     values, scale, slope, terms = now.multipliers, now.scale, now.slope, limits.terms
@@ -228,7 +228,7 @@ def _move_limits(limits: Limits, now: Iterate, rows: int, step: float) -> None:
         values[m] = above + min(values[m] + size * (slope[m] - limits.ranges[0, g]), 0.0)
 
 
-@kernel
+@inner_kernel
 def _price_limits(limits: Limits, now: Iterate, rows: int) -> float:
     """Add the constraints' and groups' multipliers to the reduced costs; return the constant."""
     side, values, reduced, above = limits.side, now.multipliers, now.reduced[0], now.slope
@@ -255,7 +255,7 @@ def advance(
 ) -> float:
     """Run some rounds, or none but the weighing of the sites. Returns the sum of their steps."""
     rows, free, state = len(lists.starts) - 1, limits.free, now.state
-    priced, reduced, reach = np.empty(len(now.share)), np.empty(len(free)), 0.0
+    scratch, reduced, reach = np.zeros((4, len(now.share) + 1)), np.empty(len(free)), 0.0
     held = 0
     for j in range(len(limits.fixed)):
         held += limits.ranges[0, j]
@@ -268,9 +268,9 @@ def advance(
             for k in range(len(now.reduced)):
                 now.reduced[k, j] = 0.0
         if len(limits.demand):
-            bound = _move_loaded_rows(lists, limits, now, step, rounds == 0, priced)
+            bound = _move_loaded_rows(lists, limits, now, step, rounds == 0, scratch)
         else:
-            bound = _move_rows(lists, now, step, rounds == 0, priced)
+            bound = _move_rows(lists, now, step, rounds == 0, scratch[0])
         bound += _price_limits(limits, now, rows)
         if rounds:
             for f in range(len(free)):

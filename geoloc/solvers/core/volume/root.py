@@ -4,10 +4,10 @@ import numpy as np
 
 from geoloc._clock import Deadline
 from geoloc.solvers.core.branching import Groups
-from geoloc.solvers.core.lagrangian import Ascent, Pairs
 from geoloc.solvers.core.model import Model
-from geoloc.solvers.core.pair_tree import PairTree, core_of
 from geoloc.solvers.core.search import Multipliers, Search
+from geoloc.solvers.core.volume.ascent import Ascent, Pairs
+from geoloc.solvers.core.volume.tree import PairTree, core_of
 
 _ROUNDS = 50
 _STEPS = 60  # in a round

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geoloc._native import kernel
+from geoloc._native import inner_kernel, kernel
 
 _LEAST_SHARE = 1e-3  # of an even share; a site can come back from there in a few rounds
 
@@ -73,7 +73,7 @@ def move_shares(
     return value, level
 
 
-@kernel
+@inner_kernel
 def _select(reduced_cost: np.ndarray, order: np.ndarray, count: int) -> None:
     """Move the ``count`` least to the front of ``order`` (Hoare's selection)."""
     left, right, k = 0, len(order) - 1, count - 1

@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from geoloc.solvers.core import volume
 from geoloc.solvers.core.branch_and_bound import if_changed
 from geoloc.solvers.core.model import Model
-from geoloc.solvers.core.relaxation import Choice, Subproblem
 from geoloc.solvers.core.search import Multipliers
+from geoloc.solvers.core.volume import steps
+from geoloc.solvers.core.volume.subproblem import Choice, Subproblem
 
 _FIRST_STEP, _WARM_STEP = 0.1, 0.15  # shares of the way to the target
 _REVIVAL = 6.0  # an ascent starts with this many times the step size that its parent ended on
@@ -68,7 +68,7 @@ class Ascent:
         self._state = np.array([-np.inf, _FIRST_STEP, 0, 0, 1])
         if len(start.direction):
             self._vectors[2], self._sites[3] = start.direction, start.share
-            self._state[[volume.STEP_SIZE, volume.TURN]] = (
+            self._state[[steps.STEP_SIZE, steps.TURN]] = (
                 min(_REVIVAL * start.step_size, _WARM_STEP) + _LEAST_STEP,
                 _WARM_TURNS,
             )
@@ -99,12 +99,12 @@ class Ascent:
             starts, pairs.row, cost, model.demand, model.minimum, model.capacity,
             np.empty(size), self._parent, low, high, model.allocation != "split",
         )  # fmt: skip
-        self._costs = volume.Priced(
+        self._costs = steps.Priced(
             pairs.costs, caps, model.fixed, model.side, model.terms, model.power == 2
         )
         self._choice = Choice.empty(self.price, len(cost), len(low), rows)
         centre, trial, direction, subgradient, scale = self._vectors
-        self._volume = volume.Volume(
+        self._volume = steps.Volume(
             centre, trial, direction, subgradient, scale, self._priced(caps), self._sites[:3],
             self.share, np.zeros(len(cost)), self._state,
         )  # fmt: skip
@@ -113,13 +113,13 @@ class Ascent:
         sums = self._vectors[0, len(self.model.demand) :][: len(costs) - 1]
         return costs[0] + sums @ costs[1:]
 
-    def climb(self, cutoff: float, target: float, memory: float, steps: int) -> None:
+    def climb(self, cutoff: float, target: float, memory: float, count: int) -> None:
         """Take steps that aim at ``target`` and recall ``memory`` others; end at ``cutoff``."""
         state = self._state
-        self._volume.flow[:] /= state[volume.WEIGHT] or 1
-        state[volume.WEIGHT] = min(state[volume.WEIGHT], 1)
+        self._volume.flow[:] /= state[steps.WEIGHT] or 1
+        state[steps.WEIGHT] = min(state[steps.WEIGHT], 1)
         aims = float(cutoff), float(target), float(memory)
-        volume.ascend(self._sub, self._costs, self._choice, self._volume, aims, steps)
+        steps.ascend(self._sub, self._costs, self._choice, self._volume, aims, count)
 
     @property
     def size(self) -> int:
@@ -135,11 +135,11 @@ class Ascent:
 
     @property
     def step_size(self) -> float:
-        return float(self._state[volume.STEP_SIZE])
+        return float(self._state[steps.STEP_SIZE])
 
     @property
     def bound(self) -> float:
-        return float(self._state[volume.BOUND])
+        return float(self._state[steps.BOUND])
 
     @property
     def start(self) -> Multipliers:
@@ -155,12 +155,12 @@ class Ascent:
     @property
     def flow(self) -> np.ndarray:
         """How often each pair was used lately."""
-        return self._volume.flow / self._state[volume.WEIGHT]
+        return self._volume.flow / self._state[steps.WEIGHT]
 
     @property
     def fits(self) -> bool:
         """Whether the last step met every constraint that was priced, which ends the ascent."""
-        return bool(self._state[volume.MISFIT] == 0)
+        return bool(self._state[steps.MISFIT] == 0)
 
     def plan(self) -> tuple[np.ndarray, np.ndarray] | None:
         """The sites and each row's site in the last step, if it `fits` and serves every row."""
