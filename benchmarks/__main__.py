@@ -25,8 +25,8 @@ SECTIONS = {
     "A whole study": ["study", "compiling", "report"],
     "p-median and fixed charge": ["median", "porto_alegre"],
     "p-center, covering and capacities": ["cover", "capacitated"],
-    "Other models": ["models"],
-    "Trade-offs and searches": ["tradeoffs", "searches"],
+    "Other models": ["questions", "models", "market_share", "dispersion"],
+    "Trade-offs and searches": ["tradeoffs", "city_tradeoffs", "searches"],
     "Networks and surfaces": ["network", "surface"],
 }
 PACKAGES = ["geoloc", "numpy", "scipy", "numba", "highspy", "networkx", "spopt", "pulp"]

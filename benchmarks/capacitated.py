@@ -1,12 +1,13 @@
-"""Capacities: the OR-Library capacitated p-medians, and a city."""
+"""Capacities: published capacitated p-medians, and a city with its schools."""
 
 import math
+import tempfile
 import warnings
 from collections.abc import Callable, Iterable
 
 import geoloc as gl
 from benchmarks import instances, porto_alegre
-from benchmarks.harness import Row, timed
+from benchmarks.harness import DATA, Row, timed
 
 
 def _solve(number: int) -> tuple[gl.Plan, float, int]:
@@ -52,4 +53,40 @@ def city() -> Iterable[Row]:
         )
 
 
-CASES: list[Callable[[], Iterable[Row]]] = [pmedcap, city]
+def lorena() -> Iterable[Row]:
+    _solve(1)
+    for name, best in instances.optima("lorena_cpmp", "best.csv")["value"].items():
+        costs, capacity, demand, p = instances.lorena(str(name))
+        rules = [gl.Capacity(capacity, demand=demand)]
+        plan = gl.solve(gl.Problem(costs), gl.TotalCost(), p=p, rules=rules, time_limit=60)
+        above, small = round(plan.value / best - 1, 6) + 0.0, len(costs) < 1_000
+        yield Row(
+            f"Capacitated p-median, {name}, {len(costs):,} points, p = {p}, 60 s",
+            "proven" if small else "within 0.7% of the best known",
+            f"{above:.2%} above the best known, proven to {plan.gap:.2%} in {plan.seconds:.1f} s",
+            plan.status == "optimal" if small else above <= 0.007,
+        )
+
+
+def schools() -> Iterable[Row]:
+    with tempfile.TemporaryDirectory() as out:
+        plan = gl.run_study(DATA.parent / "cases" / "schools" / "study.toml", out).plan
+    yield Row(
+        "Five new schools: `KolmPollak` with `Capacity`, whole blocks, 30 s",
+        "under 365.2, proven to 3%; today's mean over 452 m",
+        f"{plan.value:.1f}, proven to {plan.gap:.2%}; today {plan.baseline['mean']:.0f} m",
+        plan.value < 365.2 and plan.gap < 0.03 and plan.baseline["mean"] > 452,
+    )
+    objective, rules = gl.KolmPollak(kappa=0.002234), [gl.Capacity("places")]
+    split, seconds = timed(
+        lambda: gl.solve(plan.problem, objective, p=5, rules=rules, allocation="split")
+    )
+    yield Row(
+        'The same with `allocation="split"`',
+        "proven to 0.01% in 10 s",
+        f"{split.value:.1f}, proven to {split.gap:.3%} in {seconds:.1f} s",
+        split.status == "optimal" and seconds <= 10,
+    )
+
+
+CASES: list[Callable[[], Iterable[Row]]] = [pmedcap, city, lorena, schools]

@@ -2,7 +2,10 @@
 
 import warnings
 from collections.abc import Callable, Iterable
-from functools import cache
+from functools import cache, partial
+from operator import itemgetter
+
+import numpy as np
 
 import geoloc as gl
 from benchmarks.harness import DATA, Row, timed
@@ -59,4 +62,19 @@ def medians() -> Iterable[Row]:
         )
 
 
-CASES: list[Callable[[], Iterable[Row]]] = [medians]
+def trip_sum() -> Iterable[Row]:
+    city = problem()
+    squared = gl.Problem(city.costs**2, weight=city.weight)
+    (_, theirs), (plan, ours) = (
+        min((timed(partial(gl.solve, *model, p=20)) for _ in range(3)), key=itemgetter(1))
+        for model in ((squared, gl.TotalCost()), (city, gl.TripSum(np.square)))
+    )
+    yield Row(
+        "`TripSum(np.square)`, Porto Alegre, p = 20, best of three runs",
+        "proven, within twice the time of `TotalCost()` on squared costs",
+        f"{plan.status} in {ours:.2f} s, against {theirs:.2f} s",
+        plan.status == "optimal" and ours <= 2 * theirs,
+    )
+
+
+CASES: list[Callable[[], Iterable[Row]]] = [medians, trip_sum]

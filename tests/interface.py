@@ -60,8 +60,11 @@ def members(name, kind):
 
 def current():
     found = {}
-    for name in gl.__all__:
-        value = getattr(gl, name)
+    named = {name: getattr(gl, name) for name in gl.__all__}
+    named |= {f"structure.{name}": getattr(gl.structure, name) for name in gl.structure.__all__}
+    for name, value in named.items():
+        if inspect.ismodule(value):
+            continue
         plain = inspect.isclass(value) and (name in RECEIVED or issubclass(value, Exception))
         found[name] = [] if plain else parameters(value)
         if inspect.isclass(value):

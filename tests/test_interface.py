@@ -70,3 +70,23 @@ def test_a_package_imports_only_from_those_before_it(layer):
         if isinstance(node, ast.ImportFrom) and node.module.startswith(later)
     ]
     assert found == []
+
+
+def _private_names(paths):
+    """The underscored attributes and imports that these files use, and the names they define."""
+    used, defined = set(), {"_replace", "_asdict", "_exit"}
+    for node in (x for path in paths for x in ast.walk(ast.parse(path.read_text("utf-8")))):
+        name = getattr(node, "attr", None) or getattr(node, "id", None) or getattr(node, "name", "")
+        loaded = isinstance(getattr(node, "ctx", None), ast.Load) or isinstance(node, ast.alias)
+        if name and name.startswith("_") and not name.startswith("__"):
+            (used if loaded else defined).add(name)
+    return used, defined
+
+
+@pytest.mark.parametrize("layer", ["model", "solvers"])
+def test_underscored_names_stay_inside_their_package(layer):
+    root = Path(gl.__file__).parent
+    inside = set((root / layer).rglob("*.py"))
+    (used, defined), outside = map(_private_names, (inside, set(root.rglob("*.py")) - inside))
+    assert used - defined - {path.stem for path in root.glob("_*.py")} == set()
+    assert (outside[0] - outside[1]) & defined == set()

@@ -339,6 +339,9 @@ class Task:
         count = (trial.open & mask).sum(axis=-1) - offset
         violation = np.maximum(self.low - count, 0) + np.maximum(count - self.high, 0.0)
         violation = violation + (trial.open & self.rivals).sum(axis=-1)
+        if trial._assigned is not None and trial.open.ndim == 1:  # nobody goes to a closed site
+            used = trial._assigned if trial._flows is None else trial._flows.site
+            violation = violation + (~np.append(trial.open, True)[used]).sum()
         if self.owes_service and (self.split or not self.all_routed):
             violation = violation + np.isinf(trial._longest).sum(axis=-1)
         elif self.owes_service:

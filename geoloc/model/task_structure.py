@@ -16,6 +16,7 @@ from geoloc.model.milp.builder import Builder
 from geoloc.model.milp.cliques import cliques
 from geoloc.model.milp.formulation import TooLarge
 from geoloc.model.structure import Conflicts, Limit, Loads, Loss, Norm, Radius, SiteRows, Sum
+from geoloc.model.trip_checks import check_trips
 from geoloc.model.trips import LARGEST, reads_of
 
 if TYPE_CHECKING:
@@ -94,6 +95,8 @@ class Structure:
             for limit in limits:
                 found._add(limit, task)
             found.unstated += [rule] * (not limits)
+        for form in (*leaves(found.objective), *found.sums):
+            check_trips(form.trips if isinstance(form, Sum) else None, task)
         return found
 
     def _add(self, limit: Limit, task: Task) -> None:

@@ -1,5 +1,6 @@
 """Say why a model has no plan, and the smallest change that would give it one."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import combinations, islice
@@ -9,7 +10,17 @@ import numpy as np
 
 from geoloc._clock import Deadline
 from geoloc.errors import Infeasible, InputError, some
-from geoloc.model import Bound, Budget, MaxCost, Objective, Relocate, Rule, SiteCount, SiteSum
+from geoloc.model import (
+    Bound,
+    Budget,
+    MaxCost,
+    MinLoad,
+    Objective,
+    Relocate,
+    Rule,
+    SiteCount,
+    SiteSum,
+)
 from geoloc.model.rules.service import Within, rounded_up
 from geoloc.model.structure import Loss, Sum
 from geoloc.model.task import Task
@@ -18,6 +29,7 @@ from geoloc.solvers.core.outcome import Impossible, Settings
 from geoloc.solvers.dispatch import by_auto
 
 _MOST_SECONDS = 20
+_BISECTIONS = 8
 
 
 class _AnyPlan(SiteCount):
@@ -71,8 +83,8 @@ class _Probe:
 
     def _best(
         self, objective: Objective, rules: Sequence[Rule], p: Any, parent: Task | None
-    ) -> float | None:
-        """The best value found, or None. Raises `Infeasible` on a proof that there is no plan."""
+    ) -> Trial | None:
+        """The best plan found, or None. Raises `Infeasible` on a proof that there is no plan."""
         old, settings = self.task, self.settings
         if settings.deadline.passed:
             return None
@@ -89,9 +101,7 @@ class _Probe:
             return None
         check(task)
         outcome = by_auto(task, replace(settings, deadline=settings.deadline.part(0.4), gap=0))
-        if outcome.open is None:
-            return None
-        return float(task.sign * task.judge(Trial(task, outcome.open, outcome.site))[0])
+        return None if outcome.open is None else Trial(task, outcome.open, outcome.site)
 
     def impossible(self, rules: Sequence[Rule], p: Any) -> bool:
         try:
@@ -117,11 +127,27 @@ class _Probe:
         found = (set_ for set_ in islice(smaller, 30) if self.impossible(set_, self.task.p))
         return list(next(found, rules))
 
-    def _least(self, objective: Objective, rules: Sequence[Rule], p: Any) -> float | None:
+    def _found(self, objective: Objective, rules: Sequence[Rule], p: Any) -> Trial | None:
         try:
             return self._best(objective, rules, p, self.task)
         except Infeasible:
             return None
+
+    def _least(self, objective: Objective, rules: Sequence[Rule], p: Any) -> float | None:
+        trial = self._found(objective, rules, p)
+        return None if trial is None else float(objective.value(trial))
+
+    def _most_least_load(self, asked: float, rules: Sequence[Rule]) -> float:
+        """The highest least load that some plan is found to meet, by bisection."""
+        met, level = 0.0, asked / 2
+        for _ in range(_BISECTIONS):
+            trial = self._found(_AnyPlan(), [*rules, MinLoad(level)], self.task.p)
+            if trial is None:
+                asked = level
+            else:
+                met = float(trial.load[trial.open & ~self.task.existing].min(initial=asked))
+            level = (met + asked) / 2
+        return met
 
     def enough_sites(self, rules: Sequence[Rule]) -> str | None:
         if self.kept:
@@ -144,6 +170,9 @@ class _Probe:
         elif isinstance(rule, Budget):
             if (spent := self._least(SiteSum(rule.column, sense="min"), rest, task.p)) is not None:
                 return f"a budget of {spent:,.10g}"
+        elif isinstance(rule, MinLoad) and isinstance(rule.value, int | float):
+            if load := self._most_least_load(rule.value, rest):
+                return f"a least load of {math.floor(load * 100 + 1e-7) / 100:,.10g}"
         elif isinstance(rule, Bound) and (value := self._least(rule.objective, rest, task.p)):
             return f"a bound of {value:,.10g} on {rule.objective!r}"
         return None

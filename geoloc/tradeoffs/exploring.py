@@ -142,16 +142,17 @@ class Explorer(Finder):
             return []
         asked = self.session.method not in ("auto", "milp")
         methods = " and ".join(sorted({point.method for point in unproven}))
+        count = f"{len(unproven)} of the {len(points)} plans"
         losses, bounds = losses_of(unproven)[:, 0], [self.bound(0, x.losses) for x in unproven]
-        if np.isfinite(bounds).all() and losses.all():
+        with np.errstate(divide="ignore", invalid="ignore"):
             worst = np.ceil(((losses - bounds) / np.abs(losses)).max() * 1e4) / 1e4
-            return [
-                f"{len(unproven)} of the {len(points)} plans are proven only in part: no plan that "
-                f"is as good on the rest beats one on {self.goals.labels[0]} by more than "
-                f"{worst:.2%}."
-            ]
-        return [
-            f"{len(unproven)} of the {len(points)} plans rest on a search, not a proof ({methods})"
-            + ("" if asked else ": the exact model was too large for the time limit")
-            + ". Better plans may exist."
-        ]
+        limit = "Better plans may exist."
+        if 0 < worst < np.inf:
+            limit = (
+                f"No plan that is as good on the rest beats one on {self.goals.labels[0]} by more "
+                f"than {worst:.2%}."
+            )
+            if self.staged:
+                return [f"{count} are proven only in part. {limit}"]
+        why = "" if asked else ": the exact model was too large for the time limit"
+        return [f"{count} rest on a search, not a proof ({methods}){why}. {limit}"]

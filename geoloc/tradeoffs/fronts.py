@@ -153,15 +153,13 @@ def _in_stages(explorer: Explorer, count: int) -> tuple[Anchors, bool]:
     shown, complete = partial(_spread, explorer, anchors, count), False
     for gap in (CLOSE, CLOSE, explorer.gap):
         # With more objectives, a probe's own proof says too little about any one of them.
-        with explorer.roughly(
-            gap if explorer.size == 2 else SKETCH, 0.6 if explorer.size == 2 else 0.3
-        ):
+        rough, share = (gap, 0.6) if explorer.size == 2 else (SKETCH, 0.3)
+        with explorer.roughly(rough, share):
             if gap < CLOSE:
                 anchors = explorer.ideals(0.3)
-            ends = [explorer.front(row.losses)[0] for row in anchors.rows]
-            complete = (
-                _probe(explorer, replace(anchors, rows=tuple(ends)), count) and not explorer.rough
-            )
+            rows = zip(anchors.rows, anchors.proven, strict=True)
+            ends = tuple(replace(explorer.front(row.losses)[0], proven=sure) for row, sure in rows)
+            complete = _probe(explorer, replace(anchors, rows=ends), count) and not explorer.rough
         if not prove(explorer, shown, CLOSE):
             break
     prove(explorer, shown, explorer.gap)

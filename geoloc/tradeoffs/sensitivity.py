@@ -9,6 +9,7 @@ import pandas as pd
 
 from geoloc.errors import Infeasible, NoPlanFound, some
 from geoloc.model import Compromise, Objective, Plan
+from geoloc.model.objectives.compromise import weights_of
 from geoloc.tradeoffs.results import PlanSet, site_keys
 from geoloc.tradeoffs.scenarios import BASE, Scenario
 
@@ -123,8 +124,8 @@ def sweep_of(over: str, answers: dict[Scenario, Answer], base: Hashable, asked: 
 def _measures(plan: Plan, asked: Objective) -> dict[str, float]:
     found = {f"{name}_cost": plan.metrics[name] for name in ("mean", "max") if name in plan.metrics}
     if isinstance(asked, Compromise):  # a label can hold the radius, so the base's labels are used
-        goals = plan.details["objectives"].values()
-        found |= {label: goal["value"] for label, goal in zip(asked._labels, goals, strict=True)}
+        labels, goals = weights_of(asked), plan.details["objectives"].values()
+        found |= {label: goal["value"] for label, goal in zip(labels, goals, strict=True)}
     return found
 
 

@@ -117,6 +117,22 @@ def test_a_structure_that_disagrees_with_the_value_is_refused(city):
 
 
 @pytest.mark.parametrize(
+    ("trips", "message"),
+    [
+        (lambda cost, row: -cost, "longer trip: they give -?0 at a cost of 0, and -1 at 1"),
+        (lambda cost, row: np.sqrt(cost - row), "give NaN at a cost of 0"),
+    ],
+)
+def test_a_sum_that_no_bound_would_hold_for_is_refused(trips, message):
+    class Own(gl.Objective):
+        def structure(self, task):
+            return gl.structure.Sum(trips)
+
+    with pytest.raises(gl.InputError, match=message):
+        gl.solve(gl.Problem([[0, 4], [9, 1]]), Own(), p=1)
+
+
+@pytest.mark.parametrize(
     "function", [math.sqrt, lambda d: d**0.5 if d else 0, lambda d: np.sqrt(d, out=d)]
 )
 def test_a_trip_sum_takes_a_function_however_it_is_written(function):
@@ -163,3 +179,28 @@ def test_exactly_so_many_sites_close():
     assert (moved.closed, moved.selected) == ([2], [3])
     with pytest.raises(gl.Infeasible, match="replace=False"):
         gl.solve(problem, gl.TotalCost(), p=0, rules=[gl.Relocate(2, exactly=True)])
+
+
+@pytest.mark.parametrize(
+    ("objective", "options", "method"),
+    [
+        (gl.TotalCost(), {}, "p-median"),
+        (gl.KolmPollak(), {"rules": [gl.Within(90)]}, "p-median"),
+        (gl.Expense(fixed="price", rate=0.01), {}, "fixed charge"),
+        (gl.TripSum(np.sqrt), {"rules": [gl.Capacity(800), gl.Budget("price", 20)]}, "capacitated"),
+        (gl.TotalCost(), {"rules": [gl.Capacity(800)], "allocation": "split"}, "capacitated"),
+        (gl.Attendance(60), {"rules": [gl.Budget("price", 12)]}, "branch and bound"),
+        (gl.TotalCost(), {"rules": [gl.MinLoad(500)]}, "branch and bound"),
+        (gl.Compromise({gl.TotalCost(): 1, gl.Coverage(20): 1}), {}, "p-median"),
+        (gl.Compromise({gl.TotalCost(): 1, gl.MaxCost(): 1}), {}, "branch and bound"),
+    ],
+)
+def test_each_structure_reaches_its_method_and_a_bound(city, objective, options, method):
+    plan = gl.solve(city, objective, p=5, gap=0.02, time_limit=5, **options)
+    assert plan.method == method and plan.bound is not None
+
+
+def test_a_row_at_a_closed_site_breaks_the_rules():
+    task = Task(gl.Problem([[0, 4], [9, 1]]), gl.TotalCost(), p=1, allocation="free")
+    plans = (Trial(task, np.array([True, False]), np.array(site)) for site in ([0, 0], [0, 1]))
+    assert [task.judge(plan)[1] for plan in plans] == [0, 1]

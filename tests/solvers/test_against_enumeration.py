@@ -5,6 +5,7 @@ import pytest
 import geoloc as gl
 from geoloc.model.milp import formulation
 from geoloc.solvers import dispatch
+from geoloc.solvers.general import exact
 from tests.solvers import oracle
 
 
@@ -44,15 +45,16 @@ def test_exact_methods_match_enumeration(objective, allocation):
 @pytest.mark.parametrize("seed", range(60))
 def test_the_routes_for_large_models_match_enumeration(seed, monkeypatch):
     monkeypatch.setattr(formulation, "_PAIRS_BEFORE_CUTS", 0)
-    monkeypatch.setattr(dispatch, "enumeration_work", lambda task: float("inf"))
+    for module in (dispatch, exact):
+        monkeypatch.setattr(module, "enumeration_work", lambda task: float("inf"))
     check(oracle.draw(1000 + seed))
 
 
 @pytest.mark.parametrize("objective", ["total_cost", "expense", "attendance", "kolm_pollak"])
 def test_branch_and_bound_matches_enumeration(objective, monkeypatch):
-    monkeypatch.setattr(dispatch, "_PAIRS_BEFORE_BRANCHING", 0)
+    monkeypatch.setattr(dispatch, "_FEW_PAIRS", 0)
     monkeypatch.setattr(dispatch, "enumeration_work", lambda task: float("inf"))
-    monkeypatch.setattr(dispatch, "_fast_path", lambda task, settings: None)
+    monkeypatch.setattr(dispatch, "_METHODS", dispatch._METHODS[-1:])
     for seed in range(15):
         check(oracle.draw(4000 + seed, objective, "nearest"))
 

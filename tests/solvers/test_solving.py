@@ -13,6 +13,7 @@ from scipy.spatial.distance import cdist
 import geoloc as gl
 from geoloc._clock import Deadline
 from geoloc.solvers import dispatch
+from geoloc.solvers.general import exact
 
 
 def town(rows, sites, seed=0, **options):
@@ -127,8 +128,9 @@ def test_the_milp_in_its_own_process_agrees(monkeypatch):
 
 
 def test_a_model_too_large_for_memory_is_searched_or_refused(monkeypatch):
-    monkeypatch.setattr(dispatch, "memory_room", lambda: 100)
-    monkeypatch.setattr(dispatch, "enumeration_work", lambda task: np.inf)
+    for module in (dispatch, exact):
+        monkeypatch.setattr(module, "memory_room", lambda: 100)
+        monkeypatch.setattr(module, "enumeration_work", lambda task: np.inf)
     plan = gl.solve(town(30, 10), gl.Envy(), p=3)
     assert (plan.method, plan.status, plan.gap) == ("local search", "feasible", None)
     with pytest.raises(gl.InputError, match="fit in memory"):

@@ -18,7 +18,8 @@ from tests.solvers.towns import OBJECTIVES, PAYS, SITE_RULES, Town
 @pytest.fixture(autouse=True)
 def nodes(monkeypatch):
     """Takes every model for a large one, and counts the nodes that are branched on."""
-    monkeypatch.setattr(dispatch, "enumeration_work", lambda task: np.inf)
+    for name in ("dispatch", "general.exact"):
+        monkeypatch.setattr(f"geoloc.solvers.{name}.enumeration_work", lambda task: np.inf)
     for module in (dispatch, solve, search):
         monkeypatch.setattr(module, "_FEW_PAIRS", 0)
     monkeypatch.setattr(dispatch, "_FEW_CENTER_PAIRS", 0)
@@ -96,6 +97,13 @@ def test_the_longest_trip_with_capacities_and_rules_on_sites(allocation):
 def test_least_loads_and_shares_when_the_model_chooses_who_goes_where(rules, allocation):
     for seed, name in enumerate(["total", "expense", "squares", "kolm_pollak"]):
         check(town_of(90 + seed, 12, 7, rules), name, allocation)
+
+
+@pytest.mark.parametrize("allocation", ["nearest", "free", "split"])
+def test_the_general_milp_on_the_same_models(allocation):
+    for seed, name in enumerate([*PAYS, "longest"]):
+        loads = [["capacity"], ["min_load"], ["capacity", "min_load"]][seed % 3]
+        check(town_of(110 + seed, 10, 7, loads), name, allocation, method="milp")
 
 
 def test_a_run_cut_at_any_point_has_a_true_bound(monkeypatch):

@@ -81,13 +81,13 @@ def test_with_rules_existing_sites_and_a_range_of_counts():
     assert plan.value == pytest.approx(oracle.compromise(losses, [1, 2], 2))
 
 
-def test_a_sum_of_trips_and_sites_goes_to_branch_and_bound():
+def test_a_blend_of_sums_is_solved_as_one_sum():
     town, names = oracle.town(0, 90, 60), ["total_cost", "coverage", "site_sum"]
     ours, milp = (
         gl.solve(town.problem, blend(names, [3, 2, 1]), p=5, gap=0, method=method)
         for method in ("auto", "milp")
     )
-    assert (ours.method, ours.status) == ("branch and bound", "optimal")
+    assert (ours.method, ours.status) == ("fixed charge", "optimal")
     assert ours.value == pytest.approx(milp.value)
 
 
@@ -107,7 +107,7 @@ def test_unproven_ideals_are_never_called_optimal():
     objective = gl.Compromise({gl.TotalCost(): 1, Squares(): 0})
     with pytest.warns(gl.GeolocWarning, match="squares.*not proven"):
         plan = gl.solve(oracle.town(0, 20, 40).problem, objective, p=8, time_limit=1.5)
-    assert (plan.status, plan.bound, plan.gap) == ("feasible", None, None)
+    assert plan.status == "feasible" and plan.bound <= plan.value
     assert not plan.details["objectives"]["squares"]["proven"]
 
 

@@ -87,7 +87,7 @@ def test_a_search_says_so(names):
         front = gl.pareto(town.problem, oracle.pick(names), p=2, method="search")
     np.testing.assert_allclose(losses_of(front, names), oracle.front(town.losses(names, 2)))
     assert not front.exact and not front.complete
-    assert {plan.status for plan in front.plans} == {"feasible"}
+    assert not any(plan.details["non_dominated"]["proven"] for plan in front.plans)
 
 
 def test_search_stands_in_when_the_exact_model_is_too_large():

@@ -63,13 +63,13 @@ def test_a_base_that_is_plainly_impossible_does_not_stop_the_rest():
 
 
 def test_over_weights_finds_the_ideals_once_and_starts_from_earlier_plans(monkeypatch):
-    calls, solve = [], Session.solve
+    calls, solve = [], Session._solve
 
     def counted(self, objective, **options):
         calls.append((objective.name, len(options.get("starts", ()))))
         return solve(self, objective, **options)
 
-    monkeypatch.setattr(Session, "solve", counted)
+    monkeypatch.setattr(Session, "_solve", counted)
     result = gl.sweep(TOWN.problem, BLEND, over="weights", ranges=0.9, runs=6, p=3)
     losses = TOWN.losses(NAMES, 3)
     best = [oracle.compromise(losses, row, 1) for row in result.inputs.to_numpy()]

@@ -8,21 +8,18 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from geoloc.costs import SparseCosts, lists_of
 from geoloc.errors import InputError
 from geoloc.model.base import Objective
 from geoloc.model.milp.linear import Linear
 from geoloc.model.structure import TOLERANCE, LongestTrip, Loss, Radius, Sum
 from geoloc.model.trial import Trial
+from geoloc.model.trip_checks import sample_costs
 from geoloc.model.trips import Proportional
 from geoloc.model.values import PerRow, number
 
 if TYPE_CHECKING:
     from geoloc.model.milp.formulation import Formulation
     from geoloc.model.task import Task
-
-
-_MOST_CHECKED = 10_000_000  # costs at which a user's function is tried before solving
 
 
 class CostObjective(Objective):
@@ -116,7 +113,7 @@ class TripSum(CostObjective):
 
     def _check(self, task: Task) -> None:
         super()._check(task)
-        task.shared("checked", self, lambda: self._check_function(_sample(task)))
+        task.shared("checked", self, lambda: self._check_function(sample_costs(task)))
 
     def _check_function(self, costs: np.ndarray) -> None:
         losses = self._losses(costs)
@@ -138,17 +135,6 @@ class TripSum(CostObjective):
 
     def structure(self, task: Task) -> Loss:
         return Sum(lambda cost, row: task.weight[row] * self._losses(cost))
-
-
-def _sample(task: Task) -> np.ndarray:
-    """The finite costs in order: all of them, or an even sample and the extremes of very many."""
-    matrix = task.matrix
-    costs = lists_of(matrix).costs if isinstance(matrix, SparseCosts) else task.costs.ravel("K")
-    if len(costs) > _MOST_CHECKED:
-        ends = costs.min(), costs.max(where=np.isfinite(costs), initial=0.0)
-        costs = np.concatenate([costs[:: len(costs) // _MOST_CHECKED + 1], ends])
-    costs = np.sort(costs).astype(float, copy=False)
-    return costs[: np.searchsorted(costs, np.inf)]
 
 
 @dataclass(frozen=True, repr=False)

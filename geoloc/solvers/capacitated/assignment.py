@@ -1,5 +1,7 @@
 """Give each row one site, starting from the split flows."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from geoloc._clock import Deadline
@@ -8,27 +10,29 @@ from geoloc._native import kernel
 _MODULUS = 2_147_483_647  # of the Park-Miller generator
 
 
-@kernel
-def _oscillate(
-    cost: np.ndarray,
-    demand: np.ndarray,
-    price: np.ndarray,
-    starts: np.ndarray,
-    rows: np.ndarray,
-    site: np.ndarray,
-    excess: np.ndarray,
-    extra: np.ndarray,
-    best: np.ndarray,
-    values: np.ndarray,
-    unit: float,
-    random: int,
-    sweeps: int,
-) -> None:
-    """Shift and swap rows under a fine for overload, which rises and falls with its success.
+class _Choices(NamedTuple):
+    """Site j may take ``rows[starts[j]:starts[j + 1]]``."""
 
-    Site j may take ``rows[starts[j]:starts[j + 1]]``. A unit over its capacity is fined
-    ``price[j] + extra[j]``. ``values`` holds the cost of ``site``, and that of ``best``.
-    """
+    cost: np.ndarray
+    demand: np.ndarray
+    price: np.ndarray
+    starts: np.ndarray
+    rows: np.ndarray
+    unit: float  # a typical cost for each unit of demand
+
+
+class _State(NamedTuple):
+    site: np.ndarray
+    excess: np.ndarray  # each site's load, less its capacity
+    extra: np.ndarray  # a unit of excess is fined this, on top of the price
+    best: np.ndarray
+    values: np.ndarray  # the cost of `site`, and that of `best`
+
+
+@kernel
+def _oscillate(choices: _Choices, state: _State, random: int, sweeps: int) -> None:
+    """Shift and swap rows under a fine for overload, which rises and falls with its success."""
+    (cost, demand, price, starts, rows, unit), (site, excess, extra, best, values) = choices, state
     size = len(price)
     for _ in range(sweeps):
         moved = False
@@ -140,13 +144,12 @@ def assign(
     column, row = np.nonzero(tried.T)
     starts, row = np.searchsorted(column, np.arange(size + 1)), row.copy()
     unit = float(np.median(paid) * rows / (demand.sum() or 1)) or float(cost.mean()) or 1.0
-    best, values, extra = site.copy(), np.array([paid.sum(), cutoff]), np.zeros(size)
+    best, values = site.copy(), np.array([paid.sum(), cutoff])
+    allowed = _Choices(cost, demand, price, starts, row, unit)
+    state = _State(site, excess, np.zeros(size), best, values)
     batch = max(1, int(2e7 * size / (len(row) ** 2 + size)))
     for done in range(0, sweeps, batch):
-        _oscillate(
-            cost, demand, price, starts, row, site, excess, extra, best, values,
-            unit, int(rng.integers(1, _MODULUS)), min(batch, sweeps - done),
-        )  # fmt: skip
+        _oscillate(allowed, state, int(rng.integers(1, _MODULUS)), min(batch, sweeps - done))
         if deadline.passed:
             break
     return (float(cost[every, best].sum()), best) if values[1] < cutoff else (np.inf, None)

@@ -1,18 +1,22 @@
 """Each part of the capacitated solver against enumeration or SciPy."""
 
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
 import pytest
+from scipy import sparse
 from scipy.optimize import linprog
 
 from geoloc._clock import Deadline
 from geoloc.solvers.capacitated import assignment
 from geoloc.solvers.capacitated.assignment import assign, pack
-from geoloc.solvers.capacitated.bound import Ascent, Pairs
-from geoloc.solvers.capacitated.knapsack import knapsack
 from geoloc.solvers.capacitated.transport import transport
 from geoloc.solvers.core.branching import Groups
+from geoloc.solvers.core.model import Model
+from geoloc.solvers.core.search import Multipliers
+from geoloc.solvers.core.volume.ascent import Ascent, Pairs
+from geoloc.solvers.core.volume.knapsack import knapsack
 
 NEVER = Deadline(np.inf)
 
@@ -24,7 +28,7 @@ def masks(size):
 def packed(profit, size, room):
     items, order = np.zeros((5, len(size) + 1)), np.arange(len(size) + 1)
     items[:3, :-1] = profit, size, profit / size
-    value, _ = knapsack(items, order, len(size), room)
+    value, _ = knapsack(items, order, len(size), room, True)
     return value, items[3, :-1][np.argsort(order[:-1])]
 
 
@@ -86,7 +90,7 @@ def test_assignment_fits_and_is_nearly_always_the_best():
 def test_ties_do_not_bring_every_pair_into_the_search(monkeypatch):
     pairs, flow = [], np.zeros((5, 2001))
     flow[0] = 1
-    monkeypatch.setattr(assignment, "_oscillate", lambda *args: pairs.append(len(args[4])))
+    monkeypatch.setattr(assignment, "_oscillate", lambda *args: pairs.append(len(args[0].rows)))
     assign(
         np.zeros((2000, 5)), np.ones(2000), np.full(5, 500.0), np.zeros(5), flow, cutoff=1,
         room=1, choices=12, sweeps=1, rng=np.random.default_rng(0), deadline=NEVER,
@@ -108,9 +112,11 @@ def test_the_relaxation_picks_the_best_sites_within_every_range():
         count = groups.members.sum(axis=1).astype(int)
         ends = np.sort(rng.integers(0, count + 1, (2, len(count))), axis=0)
         ranges = np.where(rng.random(len(count)) < 0.3, ends, [0 * count, count])
-        site, row = np.divmod(np.arange(rows * size), rows)
-        pairs = Pairs(site, row.astype(np.uint32), cost[row, site], demand, capacity, fixed)
-        ascent = Ascent(pairs, groups.parent, ranges, multiplier, rng.random(size), np.ones(rows))
+        none, side = np.zeros(size), (sparse.csr_array((0, size)), np.zeros(0))
+        model = Model(cost, fixed, none > 0, 0, size, demand, none, capacity, *side)
+        model = replace(model, allocation="whole")
+        start, pairs = Multipliers(multiplier, rng.random(size)), Pairs.of(model, cost >= 0)
+        ascent = Ascent(model, pairs, (groups.parent, ranges), start, np.ones(rows))
         ascent.climb(np.inf, 0, 5, 1)
 
         takes = masks(rows)

@@ -7,8 +7,9 @@ import numpy as np
 import geoloc as gl
 from geoloc._clock import Deadline
 from geoloc.model.task import Task
-from geoloc.solvers.capacitated import dispatch, driver, incumbent, solve_capacitated
-from geoloc.solvers.capacitated.incumbent import Incumbent
+from geoloc.solvers.capacitated import driver, incumbent, solve_capacitated
+from geoloc.solvers.capacitated.incumbent import CapacitatedSearch
+from geoloc.solvers.core.incumbent import TaskIncumbent
 from geoloc.solvers.core.outcome import Impossible, Settings
 from tests.solvers.covering.cases import Case
 
@@ -52,7 +53,8 @@ def check(seed, *, depth=None, gap=0.0, exact=True, worst=False, **settings):
     starts = (rng.random(sites) < 0.4,) if seed % 3 == 0 else ()
     settings = {"deadline": Deadline(20), "gap": gap, "starts": starts, "seed": seed, **settings}
     try:
-        outcome = solve_capacitated(task, Settings(**settings))
+        found = TaskIncumbent(task, Settings(**settings))
+        outcome = found.outcome(solve_capacitated(found))
     except Impossible:
         assert best == np.inf, seed
         return
@@ -71,8 +73,7 @@ def test_matches_enumeration():
         check(seed, gap=0.1 * (seed % 5 == 0))
 
 
-def test_the_least_worst_cost_matches_enumeration(monkeypatch):
-    monkeypatch.setattr(dispatch, "_CENTER_PAIRS", -1)
+def test_the_least_worst_cost_matches_enumeration():
     for seed in range(3000, 3120):
         check(seed, worst=True, depth=seed % 3, gap=0.1 * (seed % 5 == 0))
         check(seed, worst=True, exact=False, deadline=Deadline(0))
@@ -93,7 +94,7 @@ def test_a_coarse_start_leads_to_the_same_value(monkeypatch):
 
 
 def test_the_tree_alone_matches_enumeration(monkeypatch):
-    monkeypatch.setattr(Incumbent, "offer", lambda self, layout: None)
+    monkeypatch.setattr(CapacitatedSearch, "offer", lambda self, layout: None)
     monkeypatch.setattr(incumbent, "pack", lambda cost, *_: np.zeros(len(cost), int))
     for seed in range(500, 800):
         check(seed)

@@ -169,7 +169,7 @@ class Ascent:
         chosen, site = self._choice.chosen > 0, self._way_out.copy()
         used = chosen[self.pairs.site] & (self._choice.taken >= 0.5)
         site[self.pairs.row[used]] = self.pairs.site[used]
-        return (np.flatnonzero(chosen), site) if site.min() >= 0 else None
+        return (np.flatnonzero(chosen), site) if site.min() >= 0 and chosen[site].all() else None
 
     def if_changed(self) -> np.ndarray:
         return if_changed(self.bound, self.reduced, self.chosen, self.ranges)
