@@ -4,13 +4,16 @@ Rules are penalised, and each penalty rises and falls so that its rule holds abo
 The temperature follows the share of uphill moves that are taken, so neither needs a scale.
 """
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import numpy as np
 
 from geoloc._clock import Deadline
 from geoloc.model.task import Task
 from geoloc.model.trial import Trial
 from geoloc.solvers.heuristics import moves
-from geoloc.solvers.heuristics.landscape import histogram, landscape_of
+from geoloc.solvers.heuristics.landscape import LOAD, histogram, landscape_of
 
 HOT, WARM, COOL = 0.08, 0.02, 0.004  # shares of uphill moves taken at first
 _COLD = 0.0015  # and at last
@@ -29,7 +32,24 @@ class Annealer:
         self.land = land = landscape_of(task, float(np.mean(cost[np.isfinite(cost)].tolist() or 0)))
         self.penalty = np.full(len(land.tables.sums) - land.tables.rules + 2, np.nan)
         self.rise = np.nan  # of a typical uphill move
-        self.moves = 0
+
+    @property
+    def weighs_load(self) -> bool:
+        """Whether the largest load is one of several terms, which makes for many deep minima."""
+        kinds = self.land.terms.kind
+        return LOAD in kinds and len(kinds) > 1
+
+    @contextmanager
+    def discounting_load(self, share: float) -> Iterator[None]:
+        """Count only this share of the largest load."""
+        land, terms = self.land, self.land.terms
+        scale = np.where(terms.kind == LOAD, share, 1.0)
+        scaled = {name: getattr(terms, name) * scale for name in ("factor", "offset", "linear")}
+        self.land = land._replace(terms=terms._replace(**scaled))
+        try:
+            yield
+        finally:
+            self.land = land
 
     def anneal(
         self,
@@ -131,5 +151,4 @@ class Annealer:
         )  # fmt: skip
         seed = int(self.rng.integers(1, 2**31 - 1))
         moves.walk(self.land, plan, self._totals(plan), control, count, seed)
-        self.moves += count
         return control
