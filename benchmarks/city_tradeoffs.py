@@ -61,11 +61,6 @@ def _seeds(work: str, objectives: list[gl.Objective], **options: Any) -> Iterabl
 
 def three() -> Iterable[Row]:
     objectives = [gl.TotalCost(), gl.Envy(), gl.MaxLoad()]
-    yield from _seeds(f"travel, envy and load, p = {P}", objectives, p=P)
-
-
-def three_free() -> Iterable[Row]:
-    objectives = [gl.TotalCost(), gl.Envy(), gl.MaxLoad()]
     work = f'travel, envy and load, `allocation="free"`, p = {P}'
     yield from _seeds(work, objectives, p=P, allocation="free")
 
@@ -89,4 +84,4 @@ def gravity() -> Iterable[Row]:
     yield from _seeds(work, [gl.MaxLoad(), expense], p=P, allocation=allocation)
 
 
-CASES: list[Callable[[], Iterable[Row]]] = [fronts, three, three_free, six, gravity]
+CASES: list[Callable[[], Iterable[Row]]] = [fronts, three, six, gravity]

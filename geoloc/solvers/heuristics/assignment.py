@@ -39,8 +39,11 @@ class Filling:
         site = np.empty((len(masks), len(task.rows)), np.int64)
         urgency = task.weight / np.where(self.amounts > 0, self.amounts, 1.0)
         costs, room = task.columns(used), np.ascontiguousarray(room)
-        rows = self.amounts, urgency, self.reach
-        _fill(costs, room, rows, self.by_size, task.serves_all, site)
+        keys = np.tile(-self.amounts.astype(float), (len(masks), 1))
+        if not self.by_size:
+            _regrets(costs, room, self.reach, keys)
+            keys *= -urgency
+        _fill(costs, room, (self.amounts, self.reach), keys.argsort(axis=1), task.serves_all, site)
         return np.append(used, -1)[site]
 
 
@@ -64,30 +67,41 @@ def fillings(task: Task) -> list[Filling]:
 
 
 @kernel
+def _regrets(costs: np.ndarray, rooms: np.ndarray, reach: np.ndarray, regrets: np.ndarray) -> None:
+    """For each plan and row, how much further its second site is than its first."""
+    second = np.empty(len(reach))
+    for plan in range(len(rooms)):
+        first = regrets[plan]
+        for i in range(len(reach)):
+            first[i] = second[i] = 1e100
+        for j in range(len(costs)):
+            for i in range(len(reach) if rooms[plan, j] >= 0 else 0):
+                if costs[j, i] <= reach[i]:
+                    second[i] = min(second[i], max(first[i], costs[j, i]))
+                    first[i] = min(first[i], costs[j, i])
+        for i in range(len(reach)):
+            first[i] = second[i] - first[i]
+
+
+@kernel
 def _fill(
     costs: np.ndarray,
     rooms: np.ndarray,
-    rows: tuple[np.ndarray, np.ndarray, np.ndarray],
-    by_size: bool,
+    rows: tuple[np.ndarray, np.ndarray],
+    orders: np.ndarray,
     serve_all: bool,
     sites: np.ndarray,
 ) -> None:
     """`costs` is sites by rows. `rooms` is plans by sites, negative where closed; it is used up."""
-    amounts, urgency, reach = rows
-    key = np.empty(len(amounts))
+    (amounts, reach), opened = rows, np.empty(len(costs), np.int64)
     for plan in range(len(rooms)):
-        room = rooms[plan]
-        opened = np.nonzero(room >= 0)[0]
-        for i in range(len(amounts)):
-            first = second = 1e100
-            for j in opened:
-                if costs[j, i] <= reach[i]:
-                    second = min(second, max(first, costs[j, i]))
-                    first = min(first, costs[j, i])
-            key[i] = -amounts[i] if by_size else (first - second) * urgency[i]
-        for i in np.argsort(key):
+        room, count = rooms[plan], 0
+        for j in range(len(room)):
+            opened[count] = j
+            count += room[j] >= 0
+        for i in orders[plan]:
             nearest = roomiest = -1
-            for j in opened:
+            for j in opened[:count]:
                 if costs[j, i] <= reach[i]:
                     if room[j] >= amounts[i] and (nearest < 0 or costs[j, i] < costs[nearest, i]):
                         nearest = int(j)
