@@ -36,6 +36,7 @@ _FEW_PAIRS = 5_000  # up to here the general MILP proves a model with side const
 _FEW_CENTER_PAIRS = 20_000  # and up to here a longest trip under capacities
 _FEW_CELLS = 1e8  # up to here, trying every plan is quicker than branching on a norm's terms
 _MOST_CELLS = 1e8  # in the tables of a model with side constraints
+_LOOSE_BOXES = 8  # that are solved for a bound that cannot meet the plan
 _START_GAP = 0.005  # to which a simpler model is solved, where it only gives a start
 
 
@@ -186,13 +187,21 @@ def by_auto(task: Task, settings: Settings) -> Outcome:
     best.offer_starts()
     if (method := _relax(best)) and best.proven:
         return best.outcome(method)
-    best.take(local_search(task, best.starting(0.5), QUICK))
+    if not _needs_no_start(best):
+        best.take(local_search(task, best.starting(0.5), QUICK))
     if best.proven and not task.free:
         return best.outcome("local search")
     branched = blended and _pairs(task) > _FEW_PAIRS and enumeration_work(task) > _FEW_CELLS
     if not branched and (method := solve_exactly(best, partial(_search, best))):
         return best.outcome(method)
     return best.outcome(_by_intervals(best) if blended else _by_search(best))
+
+
+def _needs_no_start(best: TaskIncumbent) -> bool:
+    """A MILP of the sites alone finds a plan sooner than a search does."""
+    own = best.task.structure
+    linear = isinstance(own.objective, Sum) and not (own.reads or own.conflicts)
+    return linear and own.rules <= {"sites"} and not best.task.serves_all and best.deadline.left > 1
 
 
 def by_milp(
@@ -240,9 +249,11 @@ def _by_intervals(best: TaskIncumbent) -> str:
     if best.plan is None:
         _search(best, 1.0)
         return "local search"
-    tree = Intervals(best, by_auto)
-    tree.grow()
-    return "branch and bound" if exact else "local search"
+    if exact:
+        Intervals(best, by_auto).grow(np.inf)
+        return "branch and bound"
+    Intervals(best, by_search).grow(_LOOSE_BOXES)
+    return "local search"
 
 
 def _relax(best: TaskIncumbent) -> str | None:

@@ -5,6 +5,7 @@ bottom, and a log-sum is replaced by its chord. What is left is made of sums, an
 dispatcher. A term that has only a value is charged at the least that it is known to be.
 """
 
+import itertools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -76,10 +77,12 @@ class Intervals:
         low = np.where(self.branched & (norm.linear == 0), np.fmax(low, zero), low)
         self.tree.push(float(norm.of(low)), _Box(low, np.full(len(low), np.inf)))
 
-    def grow(self, pause: Callable[[], bool] = lambda: False) -> None:
+    def grow(self, most: float) -> None:
+        """Solve up to this many boxes."""
+        solved = itertools.count()
         opaque = ~self.branched & ~self.summed
         if np.isfinite(self.norm.least[opaque & (self.norm.linear > 0)]).all():
-            self.tree.grow(self._expand, pause)
+            self.tree.grow(self._expand, lambda: next(solved) >= most)
             self.best.prove(min(self.tree.bound, self._floor))
 
     def _expand(self, bound: float, box: _Box) -> list[tuple[float, _Box]]:
