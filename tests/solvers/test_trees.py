@@ -7,11 +7,16 @@ import pytest
 
 import geoloc as gl
 from geoloc import _clock
+from geoloc.model.task import Task
+from geoloc.model.trial import Trial
 from geoloc.solvers import dispatch
 from geoloc.solvers.capacitated import driver, solve
 from geoloc.solvers.constrained import solve as constrained
+from geoloc.solvers.core.incumbent import TaskIncumbent
+from geoloc.solvers.core.outcome import Settings
 from geoloc.solvers.core.tree import BestFirst
 from geoloc.solvers.heuristics import search
+from geoloc.solvers.norms import Intervals
 from tests.solvers.towns import OBJECTIVES, PAYS, SITE_RULES, Town
 
 
@@ -158,6 +163,27 @@ def test_compromises(names, exact, power):
         assert plan.status == "optimal" or not exact
         solved += 1
     assert solved
+
+
+@pytest.mark.parametrize("power", [1, 2, math.inf])
+@pytest.mark.parametrize("allocation", ["nearest", gl.Gravity(attractiveness="attractiveness")])
+def test_a_loose_bound_is_true_though_the_plan_in_hand_is_poor(allocation, power):
+    expense = gl.Expense(fixed="fixed", rate=0.5)
+
+    class Balance(gl.Objective):
+        def structure(self, task):
+            terms = [one.structure(task) for one in (gl.MaxLoad(), expense)]
+            return gl.structure.Norm(terms, factor=[1 / 60, 1 / 8000], offset=-1, power=power)
+
+    for seed in range(2):
+        task = Task(gl.gravity_instance(9, seed=seed), Balance(), p=(1, 9), allocation=allocation)
+        masks = (np.arange(1, 2**9)[:, None] >> np.arange(9) & 1).astype(bool)
+        least = min(task.judge(Trial(task, mask))[0] for mask in masks)
+        best = TaskIncumbent(task, Settings(deadline=_clock.Deadline(5), gap=1e-6))
+        best.offer(masks[-1])
+        best.offer = lambda *_: None
+        Intervals(best, dispatch.by_search).grow(25)
+        assert 0 < best.bound <= least + 1e-9 < best.value
 
 
 def test_a_front_found_in_stages_is_the_whole_front(monkeypatch):

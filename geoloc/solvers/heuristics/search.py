@@ -30,13 +30,16 @@ def search(best: TaskIncumbent, share: float) -> None:
     movable = task.allowed & ~task.always
     moves = min(_MOVES * movable.sum() * max(2, (start & movable).sum()), _MOST_MOVES)
     values, lengths = [], _GROWTH ** np.arange(_RUNS)
-    if annealer.weighs_load and task.free:  # what moving rows will gain is hard to foresee
-        lengths = np.full(3 * _RUNS, 0.25)
+    if annealer.weighs_load:  # many short runs, as each is held by the first deep minimum it meets
+        lengths = np.full(3 * _RUNS, 0.25 if task.free else 0.4)
     quorum = 4 if annealer.weighs_load else 2
     for length in lengths:
         before, count = best.value, int(moves * length)
         values.append(_run(best, annealer, start, count, deadline))
         start = start if best.open is None else best.open
+        if annealer.weighs_load and not task.free:
+            start = start.copy()
+            start[movable] = annealer.rng.permutation(start[movable])
         agreed = np.count_nonzero(np.isclose(values, best.value, rtol=1e-6, atol=0)) >= quorum
         near = best.value - best.bound <= _NEAR * abs(best.value)
         stale = before - best.value <= 0.3 * _NEAR * abs(best.value)
