@@ -50,9 +50,9 @@ def test_a_subclass_that_leaves_value_alone_keeps_the_fast_paths(city):
     class Places(gl.Capacity):
         pass
 
-    for rules, own in (([], []), ([gl.Capacity(800)], [Places(800)])):
-        theirs = gl.solve(city, gl.TotalCost(), p=5, rules=rules, gap=0.002)
-        ours = gl.solve(city, Travel(), p=5, rules=own, gap=0.002)
+    for rules, own in (([], []), ([gl.Capacity(561)], [Places(561)])):
+        theirs = gl.solve(city, gl.TotalCost(), p=5, rules=rules, gap=0.01)
+        ours = gl.solve(city, Travel(), p=5, rules=own, gap=0.01)
         assert (ours.method, ours.value, ours.bound) == (theirs.method, theirs.value, theirs.bound)
 
 
@@ -187,8 +187,8 @@ def test_exactly_so_many_sites_close():
         (gl.TotalCost(), {}, "p-median"),
         (gl.KolmPollak(), {"rules": [gl.Within(90)]}, "p-median"),
         (gl.Expense(fixed="price", rate=0.01), {}, "fixed charge"),
-        (gl.TripSum(np.sqrt), {"rules": [gl.Capacity(800), gl.Budget("price", 20)]}, "capacitated"),
-        (gl.TotalCost(), {"rules": [gl.Capacity(800)], "allocation": "split"}, "capacitated"),
+        (gl.TripSum(np.sqrt), {"rules": [gl.Capacity(561), gl.Budget("price", 20)]}, "capacitated"),
+        (gl.TotalCost(), {"rules": [gl.Capacity(561)], "allocation": "split"}, "capacitated"),
         (gl.Attendance(60), {"rules": [gl.Budget("price", 12)]}, "branch and bound"),
         (gl.TotalCost(), {"rules": [gl.MinLoad(500)]}, "branch and bound"),
         (gl.Compromise({gl.TotalCost(): 1, gl.Coverage(20): 1}), {}, "p-median"),
@@ -196,7 +196,7 @@ def test_exactly_so_many_sites_close():
     ],
 )
 def test_each_structure_reaches_its_method_and_a_bound(city, objective, options, method):
-    plan = gl.solve(city, objective, p=5, gap=0.02, time_limit=5, **options)
+    plan = gl.solve(city, objective, p=5, gap=0.005, time_limit=5, **options)
     assert plan.method == method and plan.bound is not None
 
 

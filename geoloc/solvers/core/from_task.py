@@ -92,6 +92,8 @@ def frame_of(task: Task, trips: np.ndarray) -> Model:
     if (task.always & ~task.allowed).any():
         raise Impossible("A site is both required and forbidden.")
     own, sites = task.structure, np.flatnonzero(task.allowed)
+    if task.serves_all and not len(sites):
+        raise Impossible("Every site is forbidden.")
     matrix, limits = own.side_constraints
     if (counted := task.counted[0]).any() and (~counted & ~task.always).any():
         count = sparse.csr_array(np.array([counted, -1.0 * counted]))
@@ -198,7 +200,7 @@ def _way_out(frame: Model, trips: np.ndarray, serve: bool) -> np.ndarray | None:
     """Each row's cost at a site that stands for none, if there is any use for one."""
     if not serve:
         return np.full(len(trips), np.inf)
-    if frame.demand.any() or frame.minimum.any():
+    if frame.demand.any() or frame.minimum.any() or frame.allocation != "nearest":
         return None
     # A row that cannot use fewer sites than are open is served, if only at its worst cost.
     routed = np.isfinite(trips)
