@@ -10,9 +10,10 @@ from geoloc.io.geometry import points_of
 from geoloc.io.layers import read_layer
 from geoloc.io.rasters import Raster, is_raster, read_raster
 from geoloc.io.sources import is_url, locate
-from geoloc.io.storage import cache_folder, checksum, parts_of, replacing
+from geoloc.io.storage import cache_folder, checksum, file_digest, replacing, version_of
 from geoloc.io.tables import read_table
 from geoloc.io.text import read_text
+from geoloc.io.vectors import file_of
 from geoloc.io.zones import split_zones
 
 __all__ = [
@@ -21,6 +22,8 @@ __all__ = [
     "check_overlap",
     "checksum",
     "fetch",
+    "file_digest",
+    "file_of",
     "find_column",
     "is_raster",
     "is_url",
@@ -28,7 +31,6 @@ __all__ = [
     "locate",
     "metric_crs",
     "parse_crs",
-    "parts_of",
     "points_of",
     "read_cells",
     "read_costs",
@@ -38,5 +40,6 @@ __all__ = [
     "read_text",
     "replacing",
     "split_zones",
+    "version_of",
     "write_table",
 ]

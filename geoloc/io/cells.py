@@ -4,9 +4,9 @@ import csv
 import datetime
 import io
 import re
-import warnings
 from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -16,11 +16,13 @@ import pandas as pd
 
 from geoloc._memory import require
 from geoloc.errors import InputError, some, warn
-from geoloc.io.sources import choose_layer, head, locate
+from geoloc.io.sources import locate
 from geoloc.io.storage import PathLike
 from geoloc.io.text import read_text
+from geoloc.io.workbooks import Merge, Rows, is_workbook, read_sheet
 
-TABLE_SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".dat", ".psv", ".xlsx", ".xlsm", ".xls")
+WORKBOOK_SUFFIXES = (".xlsx", ".xlsm", ".xls", ".ods")
+TABLE_SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".dat", ".psv", *WORKBOOK_SUFFIXES)
 _BLANKS = " \t\r\n\xa0\u202f\u3000\ufeff\u200b\u200e\u200f\u202a\u202b\u202c\x1a"
 _SAMPLE = 200
 
@@ -34,6 +36,19 @@ class Cells:
     delimiter: str | None = None
     # For a worksheet, the cells stored as numbers: their decimal point is not in doubt.
     exact: pd.DataFrame | None = None
+    merges: tuple[Merge, ...] = ()
+
+    def spread(self, merges: Iterable[Merge]) -> "Cells":
+        """Give the value of each of these merged ranges to all its cells."""
+        if self.exact is None or not (merges := list(merges)):
+            return self
+        frames = self.text, self.exact
+        grids = [frame.to_numpy(copy=True) for frame in frames]
+        for grid in grids:
+            for top, bottom, left, right in merges:
+                grid[top - 1 : bottom, left : right + 1] = grid[top - 1, left]
+        text, exact = (pd.DataFrame(grid, self.text.index) for grid in grids)
+        return replace(self, text=text.astype(str), exact=exact)
 
 
 def read_cells(
@@ -45,9 +60,11 @@ def read_cells(
 ) -> list[list[str]]:
     """The rows of a CSV file or worksheet as typed, all of one length, blank rows included.
 
-    Excel turns a typed 1/3 into a date; such a date comes back as ``"1/3"``.
+    Excel turns a typed 1/3 into a date; such a date comes back as ``"1/3"``. A cell that is merged
+    downwards is repeated in each of its rows.
     """
-    text = load_cells(locate(path), layer, encoding, delimiter, fractions=True).text
+    cells = load_cells(locate(path), layer, encoding, delimiter, fractions=True)
+    text = cells.spread(merge._replace(right=merge.left) for merge in cells.merges).text
     rows, columns = np.nonzero((text != "").to_numpy())
     return text.iloc[: rows.max() + 1, : columns.max() + 1].to_numpy().tolist()
 
@@ -60,10 +77,9 @@ def load_cells(
     *,
     fractions: bool = False,
 ) -> Cells:
-    """Read a table file. Its first bytes tell a workbook from text, whatever its suffix."""
-    start = head(path) if path.is_file() else b""
-    if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        cells = _worksheet(path, layer, start.startswith(b"PK"), fractions)
+    """Read a table file."""
+    if is_workbook(path):
+        cells = _worksheet(path, layer, fractions)
     elif layer is not None:
         raise InputError(f"{path.name} is a text table and has no sheets. Remove layer.")
     else:
@@ -143,18 +159,8 @@ def _sniff(text: str) -> str:
     return " " if regularity(" ") == 1 else ","
 
 
-def _worksheet(path: Path, layer: str | None, zipped: bool, fractions: bool) -> Cells:
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", UserWarning)  # about styles, which are not read
-            rows = _xlsx(path, layer) if zipped else _xls(path, layer)
-    except (InputError, MemoryError):
-        raise
-    except Exception as error:  # a damaged workbook fails in many ways
-        raise InputError(
-            f"Cannot read {path.name} as an Excel workbook ({error}). Save it again as .xlsx or "
-            "CSV, without a password."
-        ) from None
+def _worksheet(path: Path, layer: str | None, fractions: bool) -> Cells:
+    rows, merges = read_sheet(path, layer)
     if fractions:
         rows = _undo_dates(rows, path.name)
     width = max(map(len, rows), default=0)
@@ -162,73 +168,12 @@ def _worksheet(path: Path, layer: str | None, zipped: bool, fractions: bool) -> 
     text = pd.DataFrame([[_shown(*cell) for cell in row] for row in rows], dtype=object)
     exact = pd.DataFrame([[type(value) in (int, float) for value, _ in row] for row in rows])
     text.index = exact.index = pd.RangeIndex(1, len(rows) + 1)
-    return Cells(path.name, text.astype(str), exact=exact)
+    inside = (m for m in merges if m.top <= len(rows) and m.left < width)
+    used = tuple(m for m in inside if text.iat[m.top - 1, m.left])
+    return Cells(path.name, text.astype(str), exact=exact, merges=used)
 
 
-_Rows = list[list[tuple[Any, str]]]  # the value and number format of each cell
-
-
-def _xlsx(path: Path, layer: str | None) -> _Rows:
-    import openpyxl
-
-    def load(sheet: Any) -> _Rows:
-        sheet.reset_dimensions()  # some programs record a wrong size
-        return [[(c.value, c.number_format or "") for c in row] for row in sheet.iter_rows()]
-
-    def width(sheet: Any) -> int:
-        rows = sheet.iter_rows(max_row=_SAMPLE, values_only=True)
-        return max((sum(value is not None for value in row) for row in rows), default=0)
-
-    raw = path.read_bytes()
-    require(150.0 * len(raw), f"Reading {path.name}", "Save the sheet as CSV.")
-    book = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True)
-    widths = {s.title: width(s) if s.sheet_state == "visible" else 0 for s in book.worksheets}
-    title = _choose_sheet(widths, layer, path.name)
-    rows = load(book[title])
-    if any(value is None and style for row in rows for value, style in row):
-        # A formula that no spreadsheet has computed has no value; show it rather than a blank.
-        typed = load(openpyxl.load_workbook(io.BytesIO(raw), read_only=True)[title])
-        for row, formulas in zip(rows, typed, strict=True):
-            for i, (formula, style) in enumerate(formulas):
-                if row[i][0] is None and isinstance(formula, str) and '""' not in formula:
-                    row[i] = (formula, style)
-    return rows
-
-
-def _xls(path: Path, layer: str | None) -> _Rows:
-    import xlrd
-
-    book = xlrd.open_workbook(path, formatting_info=True, logfile=io.StringIO())
-
-    def content(cell: Any) -> tuple[Any, str]:
-        if cell.ctype == xlrd.XL_CELL_DATE:
-            return xlrd.xldate_as_datetime(cell.value, book.datemode), ""
-        if cell.ctype == xlrd.XL_CELL_BOOLEAN:
-            return bool(cell.value), ""
-        if cell.ctype == xlrd.XL_CELL_ERROR:
-            return xlrd.error_text_from_code[cell.value], ""
-        style = book.format_map.get(book.xf_list[cell.xf_index].format_key)
-        return cell.value, style.format_str if style else ""
-
-    widths = {sheet.name: 0 if sheet.visibility else sheet.ncols for sheet in book.sheets()}
-    sheet = book.sheet_by_name(_choose_sheet(widths, layer, path.name))
-    return [[content(cell) for cell in row] for row in sheet.get_rows()]
-
-
-def _choose_sheet(widths: dict[str, int], layer: str | None, name: str) -> str:
-    """The sheet named, or the only one with a table. Hidden and empty sheets have width 0."""
-    if layer is not None:
-        return choose_layer(list(widths), layer, name, "sheet")
-    used = [sheet for sheet, width in widths.items() if width]
-    sheet = choose_layer(
-        [sheet for sheet in used if widths[sheet] > 1] or used, None, name, "sheet"
-    )
-    if len(used) > 1:
-        warn(f"{name}: sheet {sheet!r} was read, as the others look like notes. If not, set layer.")
-    return sheet
-
-
-def _undo_dates(rows: _Rows, name: str) -> _Rows:
+def _undo_dates(rows: Rows, name: str) -> Rows:
     undone = []
     for row in rows:
         for i, (value, _) in enumerate(row):

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,10 @@ from geoloc.io.numerals import plain_digits
 
 # Arabic keyboards and code page 1256 spell these two Persian letters differently.
 _LETTERS = str.maketrans("يىك", "ییک")
+
+
+# In a frame's attrs: each column's labels, units or tags, from further header rows.
+LABELS = "labels"
 
 
 def fold(name: object) -> str:
@@ -32,20 +36,28 @@ def find_column(frame: pd.DataFrame, name: Hashable, source: str = "The table") 
     >>> find_column(pd.DataFrame(columns=["Total Pop"]), "total_pop")
     'Total Pop'
     """
-    return find_name(frame.columns, name, source)
+    return find_name(frame.columns, name, source, frame.attrs.get(LABELS))
 
 
-def find_name(names: Iterable[Any], name: Hashable, source: str) -> Any:
+def find_name(
+    names: Iterable[Any],
+    name: Hashable,
+    source: str,
+    labels: Mapping[str, list[str]] | None = None,
+) -> Any:
     """As `find_column`, given only the names."""
     names = list(names)
     if name in names:
         return name
     alike = [column for column in names if fold(column) == fold(name)]
+    alike = alike or [c for c in names if fold(name) in map(fold, (labels or {}).get(c, ()))]
     if len(alike) == 1:
         return alike[0]
     if alike:
         raise InputError(f"{source} has the columns {some(alike)}. Spell {name!r} as one of them.")
-    raise InputError(f"{source} has no column {name!r}. {suggest(name, names)}")
+    spanned = [c for c in names if str(c).casefold().startswith(f"{name} ".casefold())]
+    hint = f"Choose among {some(spanned, 20)}." if len(spanned) > 1 else suggest(name, names)
+    raise InputError(f"{source} has no column {name!r}. {hint}")
 
 
 def unused(name: str, taken: Iterable[object]) -> str:

@@ -1,6 +1,7 @@
-"""Make a layer out of a table with coordinates or WKT."""
+"""Make a layer out of a table with coordinates, WKT or WKB."""
 
 import re
+import struct
 from typing import Any
 
 import geopandas as gpd
@@ -12,7 +13,7 @@ import shapely
 from geoloc.errors import InputError, some, warn
 from geoloc.io.columns import find_column, fold
 from geoloc.io.crs import parse_crs
-from geoloc.io.geometry import parse_shapes
+from geoloc.io.geometry import parse_shapes, straightened
 from geoloc.io.numerals import Numerals, plain_digits, require_numbers, to_numbers
 from geoloc.io.vectors import with_geometry
 
@@ -20,10 +21,17 @@ _LONGITUDE = r"lon|long|lng|longitude|longitud|longitudine|längengrad|طول|ط
 _LATITUDE = r"lat|latitude|latitud|latitudine|breitengrad|عرض|عرضجغرافیایی|خطالعرض"
 _X = r"x|pointx|xcoord|xcoordinate|coordx|xcor|centroidx|utmx|easting|east"
 _Y = r"y|pointy|ycoord|ycoordinate|coordy|ycor|centroidy|utmy|northing|north"
+_CURVED = "CIRCULARSTRING|COMPOUNDCURVE|CURVEPOLYGON|MULTICURVE|MULTISURFACE"
 _WKT = re.compile(
-    r"(SRID=\d+;)?\s*(MULTI)?(POINT|LINESTRING|POLYGON|GEOMETRYCOLLECTION)\s*Z?M?\s*(\(|EMPTY)",
+    rf"(SRID=\d+;)?\s*((MULTI)?(POINT|LINESTRING|POLYGON)|GEOMETRYCOLLECTION|{_CURVED})"
+    r"\s*Z?M?\s*(\(|EMPTY)",
     re.IGNORECASE,
 )
+# In hexadecimal: the byte order, a type in that order, and at least one pair of coordinates.
+_WKB = re.compile(
+    r"(01[0-9a-f]{2}0[037b]00[02468ace]0|00[02468ace]0000[037b][0-9a-f]{2})[0-9a-f]{32,}"
+)
+_USUAL = ("wkt", "wkb", "geometry", "geom", "thegeom", "wkbgeometry")
 _ANGLE = re.compile(
     r"""([NSEW-])?\s*(\d+(?:[.,]\d+)?)\s*[°º]?\s*(?:(?<![\d.,])(\d+(?:[.,]\d+)?)\s*['′]\s*)?"""
     r"""(?:(?<![\d.,])(\d+(?:[.,]\d+)?)\s*(?:"|″|''))?\s*([NSEW])?"""
@@ -33,11 +41,11 @@ _ANGLE = re.compile(
 def to_layer(
     frame: pd.DataFrame, x: str | None, y: str | None, crs: pyproj.CRS | None, name: str
 ) -> gpd.GeoDataFrame:
-    """Points from two columns, or shapes from a column of WKT."""
+    """Points from two columns, or shapes from a column of WKT or WKB."""
     if (x is None) != (y is None):
         raise InputError(f"{name}: set both x and y, or neither.")
-    if x is None and (column := _wkt_column(frame, name)) is not None:
-        shapes, stated = _from_wkt(frame[column], name)
+    if x is None and (column := _shape_column(frame, name)) is not None:
+        shapes, stated = _from_text(frame[column].map(_as_text, na_action="ignore"), name)
         crs = crs or stated or _degrees(shapely.get_coordinates(shapes), f"column {column!r}", name)
         return with_geometry(frame.drop(columns=column), shapes, crs, name)
     if x is None:
@@ -105,34 +113,65 @@ def _from_angle(cell: str) -> str:
     return f"{sign * (parts[0] + parts[1] / 60 + parts[2] / 3600):.10f}"
 
 
-def _wkt_column(frame: pd.DataFrame, name: str) -> Any:
+def _as_text(cell: object) -> str:
+    """WKT as it stands, and WKB in hexadecimal, as it is written by a database or a program."""
+    if isinstance(cell, bytes):
+        return cell.hex()
+    text = str(cell)
+    return re.sub(r"^(\\x|0x)", "", text.lower()) if text.startswith(("0", "\\")) else text
+
+
+def _is_shape(cell: object) -> bool:
+    return bool(_WKT.match(text := _as_text(cell)) or _WKB.fullmatch(text))
+
+
+def _shape_column(frame: pd.DataFrame, name: str) -> Any:
     found = [
         label
         for label, column in frame.items()
         if not pd.api.types.is_numeric_dtype(column)
-        and any(isinstance(cell, str) and _WKT.match(cell) for cell in column.dropna().head(5))
+        and any(map(_is_shape, column.dropna().head(5)))
     ]
-    usual = [label for label in found if fold(label) in ("wkt", "geometry", "geom", "thegeom")]
+    usual = [label for label in found if fold(label) in _USUAL]
     if len(found) > 1 and len(usual) != 1:
         raise InputError(
-            f"{name} has WKT in the columns {some(found)}. Rename the one to use 'geometry'."
+            f"{name} has shapes in the columns {some(found)}. Rename the one to use 'geometry'."
         )
     return (usual or found or [None])[0]
 
 
-def _from_wkt(column: pd.Series, name: str) -> tuple[np.ndarray, pyproj.CRS | None]:
-    text = column.astype("string")
-    codes = text.str.extract(r"(?i)^SRID=(\d+);", expand=False).dropna().unique()
+def _from_text(column: pd.Series, name: str) -> tuple[np.ndarray, pyproj.CRS | None]:
+    text = column.astype("string").fillna("")
+    binary = text.str.startswith("0").to_numpy(bool)
+    heads = [_wkb_head(cell) for cell in text[binary]]
+    stated = text.str.extract(r"(?i)^SRID=(\d+);", expand=False).dropna().unique()
+    codes = sorted({*map(int, stated), *(srid for _, srid in heads)} - {0})
     if len(codes) > 1:
         raise InputError(f"{name} mixes the SRIDs {some(codes)}. Export it in one CRS.")
-    bare = text.str.replace(r"(?i)^SRID=\d+;", "", regex=True).to_numpy(object, na_value=None)
-    shapes = parse_shapes(shapely.from_wkt, bare, name)
-    if len(broken := column[shapely.is_missing(shapes) & column.notna().to_numpy()]):
+    bare = text.str.replace(r"(?i)^SRID=\d+;", "", regex=True).to_numpy(object)
+    curved = np.array(text.str.contains(_CURVED, case=False), bool)
+    curved[binary] = [8 <= kind <= 12 for kind, _ in heads]
+    shapes = np.full(len(text), None)
+    for rows, parse in ((binary, shapely.from_wkb), (~binary, shapely.from_wkt)):
+        shapes[rows & ~curved] = parse_shapes(parse, bare[rows & ~curved], name)
+    if curved.any():
+        shapes[curved] = straightened(bare[curved], name)
+    if len(broken := column[shapely.is_missing(shapes) & (bare != "")]):
         raise InputError(
             f"{name}, column {column.name!r}, row {broken.index[0]}: {broken.iloc[0][:40]!r} is "
-            "not whole WKT (Excel cuts cells at 32,767 characters). Correct it or leave it blank."
+            "not whole WKT or WKB (Excel cuts cells at 32,767 characters). Correct it or leave it "
+            "blank."
         )
-    return shapes, parse_crs(int(codes[0])) if len(codes) else None
+    return shapes, parse_crs(codes[0]) if codes else None
+
+
+def _wkb_head(cell: str) -> tuple[int, int]:
+    """The type of a shape, and the SRID that PostGIS adds; 0 for none."""
+    try:
+        kind, srid = struct.unpack("<II" if cell[:2] == "01" else ">II", bytes.fromhex(cell[2:18]))
+    except (ValueError, struct.error):
+        return 0, 0
+    return (kind & 0xFFFF) % 1000, srid if kind & 0x20000000 else 0
 
 
 def _degrees(xy: np.ndarray, origin: str, name: str) -> pyproj.CRS | None:

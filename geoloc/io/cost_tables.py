@@ -7,18 +7,26 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import is_float_dtype, is_numeric_dtype
 
+from geoloc._codes import shown, stand_ins
 from geoloc._memory import require
 from geoloc.errors import InputError, some, warn
 from geoloc.io.cells import load_cells
-from geoloc.io.columns import as_ids, find_column, fold
-from geoloc.io.header import refuse_numbers, split_header
+from geoloc.io.columns import LABELS, as_ids, find_column, fold
+from geoloc.io.header import find_table, refuse_numbers
 from geoloc.io.numerals import Numerals, check_decimal, require_numbers, to_numbers
 from geoloc.io.sources import locate
 from geoloc.io.storage import PathLike
 from geoloc.io.tables import Dialect, is_table, load_frame, select
+from geoloc.io.totals import without_margins
+from geoloc.io.units import Unit, declared_unit, parse_unit
 from geoloc.io.vectors import opened, read_vector
 
-_NOTES = re.compile("(remark|note|comment)s?", re.IGNORECASE)
+_NOTES = re.compile(
+    "(remark|note|comment)s?|pop|population|people|weight|lon|lng|longitude|lat|latitude",
+    re.IGNORECASE,
+)
+# The largest integers of routers that count in thousandths or in seconds, and other round codes.
+_NO_ROUTE = re.compile(r"999|10{6,}|214748[34]|4294967|35791394|71582788")
 _ID_NAMES = re.compile("id|(demand|origin|from|block|zone|tract)(id)?|geoid|name|code")
 _AS_LONG = "If it has a row per pair, name its columns with demand, site and cost."
 
@@ -32,6 +40,7 @@ def read_costs(
     layer: str | None = None,
     where: str | None = None,
     no_route: float | None = None,
+    unit: str | None = None,
     encoding: str | None = None,
     delimiter: str | None = None,
     decimal: str | None = None,
@@ -48,7 +57,11 @@ def read_costs(
     where : str
         A condition on the rows of a long table.
     no_route : float
-        A number that stands for no route, such as -1 or 99999.
+        A number that stands for no route, besides customary ones such as -1 and 99999. With
+        ``inf``, every number is real.
+    unit : {"m", "km", "mi", "ft", "s", "min", "h"}
+        The unit of the table. Its costs are converted to metres or minutes. Without it they stay
+        as they are, with a warning if a heading names a unit that would need converting.
     layer, encoding, delimiter, decimal, header
         As in `read_table`.
 
@@ -61,24 +74,56 @@ def read_costs(
     Examples
     --------
     >>> trips = pd.DataFrame({"from": ["01", "01", "02"], "to": list("ABA"), "km": [3, 5, 4]})
-    >>> read_costs(trips, demand="from", site="to", cost="km")
-          A    B
-    01  3.0  5.0
-    02  4.0  inf
+    >>> read_costs(trips, demand="from", site="to", cost="km", unit="km")
+             A       B
+    01  3000.0  5000.0
+    02  4000.0     inf
     """
     check_decimal(decimal)
+    stated = None if unit is None else parse_unit(unit)
     dialect = Dialect(encoding, delimiter, decimal, header)
     source = source if isinstance(source, pd.DataFrame) else locate(source)
     name = source.name if isinstance(source, Path) else "The cost table"
     if demand is not None and site is not None and cost is not None:
         if isinstance(source, Path):
-            source = load_frame(source, layer, dialect, ids=[demand, site], where=where)
+            source = load_frame(
+                source, layer, dialect, ids=[demand, site], where=where, keys=[cost]
+            )
         costs = _long(select(source, where, None, name), demand, site, cost, decimal, name)
+        column = find_column(source, cost, name)
+        labels = source.attrs.get(LABELS, {}).get(column, ())
+        headings = [str(column), *(f"({label})" for label in labels)]
     elif site is not None or cost is not None or where is not None:
         raise InputError(f"{name}: a long table needs all of demand, site and cost to be set.")
     else:
-        costs = _wide(source, demand, layer, dialect, name)
-    return _checked(costs, no_route, name)
+        costs, headings = _wide(source, demand, layer, dialect, name)
+    costs = _converted(
+        _checked(without_margins(costs, name), no_route, name), stated, headings, name
+    )
+    if cost is not None:
+        costs.attrs["long"] = True  # so an origin that reaches no site has no row
+    return costs
+
+
+def _converted(
+    costs: pd.DataFrame, stated: Unit | None, headings: list[str], name: str
+) -> pd.DataFrame:
+    """Costs in metres or minutes. A name alone converts nothing: a radius may be in its unit."""
+    heading, declared = next(((h, u) for h in headings if (u := declared_unit(h))), ("", None))
+    if declared is not None and stated != declared:
+        found = f"{name}: going by {heading[:60]!r}, the costs are in {declared.symbol}"
+        remedy = f'Set unit = "{declared.symbol}" to have them converted to {declared.base}'
+        if stated is not None and declared.factor != 1:
+            raise InputError(
+                f'{found}, but unit is "{stated.symbol}". {remedy}, or correct the heading.'
+            )
+        if declared.factor != 1:
+            warn(f"{found}, and radii and limits must be too. {remedy}.")
+        stated = stated or (declared if declared.factor == 1 else None)
+    if stated is not None:
+        costs *= stated.factor
+        costs.attrs["unit"] = stated.base
+    return costs
 
 
 def _numbers(column: pd.Series, decimal: str | None, name: str) -> np.ndarray:
@@ -130,11 +175,13 @@ def _long(
 
 def _wide(
     source: Path | pd.DataFrame, demand: str | None, layer: str | None, dialect: Dialect, name: str
-) -> pd.DataFrame:
+) -> tuple[pd.DataFrame, list[str]]:
+    """The matrix, and the headings that may name its unit."""
+    headings: list[str] = []
     if isinstance(source, Path):
         with opened(source, layer) as (file, inner):
             if is_table(file):
-                ids, sites, values = _wide_cells(file, demand, inner, dialect)
+                ids, sites, values, headings = _wide_cells(file, demand, inner, dialect)
             else:
                 frame = read_vector(file, inner, dialect.encoding, demand or "")
                 if demand is None and frame.size and _is_fractional(frame.iloc[:, 0]):
@@ -156,7 +203,8 @@ def _wide(
         if labels.has_duplicates:
             repeated = some(labels[labels.duplicated()].unique(), 3)
             raise InputError(f"{name} repeats the {kind} ids {repeated}. {_AS_LONG}")
-    return pd.DataFrame(values.reshape(len(rows), len(columns)), rows.rename(None), columns)
+    matrix = values.reshape(len(rows), len(columns))
+    return pd.DataFrame(matrix, rows.rename(None), columns), headings
 
 
 def _is_fractional(column: pd.Series) -> bool:
@@ -185,23 +233,31 @@ def _id_column(top: pd.DataFrame, demand: str | None, name: str) -> int:
     return found[0]
 
 
+def _site_columns(names: list[str], key: int, name: str) -> list[int]:
+    notes = [i for i, label in enumerate(names) if i != key and _NOTES.fullmatch(str(label))]
+    if notes:
+        warn(f"{name}: the column {some(names[i] for i in notes)} is not a site, and was left out.")
+    return [i for i in range(len(names)) if i != key and i not in notes]
+
+
 def _wide_frame(
     frame: pd.DataFrame, demand: str | None, decimal: str | None, name: str
 ) -> tuple[pd.Series, list[str], np.ndarray]:
     if not frame.size or frame.shape[1] < 2:
         raise InputError(f"{name} has no costs: it needs demand rows and site columns.")
     key = _id_column(frame.head(20), demand, name)
-    others = [i for i in range(frame.shape[1]) if i != key]
+    others = _site_columns(list(frame.columns), key, name)
     values = np.array([_numbers(frame.iloc[:, i], decimal, name) for i in others]).T
     return frame.iloc[:, key], list(frame.columns[others]), values
 
 
 def _wide_cells(
     path: Path, demand: str | None, layer: str | None, dialect: Dialect
-) -> tuple[pd.Series, list[str], np.ndarray]:
+) -> tuple[pd.Series, list[str], np.ndarray, list[str]]:
     """Read all the costs as one column: they share a decimal mark, and it is far quicker."""
     cells = load_cells(path, layer, dialect.encoding, dialect.delimiter)
-    names, body = split_header(cells, dialect.header)
+    table = find_table(cells, dialect.header, matrix=True)
+    names, body = table.names, table.body
     if (
         dialect.header is None
         and re.search(r"\d", names[0])
@@ -209,10 +265,7 @@ def _wide_cells(
     ):
         refuse_numbers(names, cells.name)
     key = _id_column(body.text.head(20).set_axis(names, axis=1), demand, cells.name)
-    notes = [i for i, label in enumerate(names) if i != key and _NOTES.fullmatch(label)]
-    if notes:
-        warn(f"{cells.name}: the column {names[notes[0]]!r} is not a site, and was left out.")
-    others = [i for i in range(len(names)) if i != key and i not in notes[:1]]
+    others = _site_columns(names, key, cells.name)
     sites, ids = [names[i] for i in others], body.text.iloc[:, key].rename(names[key])
     if not sites or not len(ids):
         raise InputError(f"{cells.name} has no costs: it needs demand rows and site columns.")
@@ -238,21 +291,27 @@ def _wide_cells(
             f"with demand. {_AS_LONG}"
         )
     values = to_numbers({"costs": scan}, cells.name, dialect.decimal, cells.delimiter)["costs"]
-    return ids, sites, values.astype(float).reshape(len(sites), len(ids)).T
+    headings = [*(f"({label})" for label in table.labels[others[0]]), names[key], *table.titles]
+    return ids, sites, values.astype(float).reshape(len(sites), len(ids)).T, headings
 
 
 def _checked(costs: pd.DataFrame, no_route: float | None, name: str) -> pd.DataFrame:
     values = np.array(costs, float, order="C")
     if not values.size:
         raise InputError(f"{name} has no costs. Check the file, and where if it is set.")
-    if no_route is None and (no_route := _stand_in(values)) is not None:
+    absent = np.isnan(values)
+    if absent.any():
         warn(
-            f"{name}: {(values == no_route).sum():,} costs of {no_route:.10g}, far above all "
-            "others, were read as no route. If they are real, set no_route = inf."
+            f"{name}: {absent.sum():,} of {values.size:,} pairs have no cost, and so no route."
         )
-    if absent := np.isnan(values).sum():
-        warn(f"{name}: {absent:,} of {values.size:,} pairs have no cost, and count as no route.")
-    values[np.isnan(values) | (values == no_route)] = np.inf
+    values[absent | (values == no_route)] = np.inf
+    if no_route != np.inf and (codes := _stand_ins(values, name)):
+        coded = np.isin(values, codes)
+        warn(
+            f"{name}: {coded.sum():,} costs of {shown(codes)}, far from all others, were read as "
+            "no route. If they are real, set no_route = inf."
+        )
+        values[coded] = np.inf
     if (values < 0).any():
         i, j = np.argwhere(values < 0)[0]
         raise InputError(
@@ -262,9 +321,22 @@ def _checked(costs: pd.DataFrame, no_route: float | None, name: str) -> pd.DataF
     return pd.DataFrame(values, costs.index, costs.columns, copy=False)
 
 
-def _stand_in(values: np.ndarray) -> float | None:
-    """The largest cost, if it is one like 999999 or 1e9 and dwarfs the rest."""
-    top = float(values.max(where=np.isfinite(values), initial=0))
-    rest = values.max(where=values < top, initial=0)
-    customary = re.fullmatch(r"9{4,}|10{6,}|2147483647", f"{top:.0f}") or top >= 1e15
-    return top if customary and top > 10 * rest > 0 else None
+def _stand_ins(values: np.ndarray, name: str) -> list[float]:
+    """The numbers that routers write for no route: a negative one, or a huge and customary one."""
+    codes = stand_ins(values, far=2)
+    real = np.isfinite(values) & ~np.isin(values, codes)
+    negative = np.unique(values[real & (values < 0)]).tolist()
+    if len(negative) == 1 and negative[0].is_integer() and (real & (values >= 0)).any():
+        codes += negative
+    top = float(values.max(where=real, initial=0))
+    rest, count = values.max(where=values < top, initial=0), (values == top).sum()
+    if top > 2 * rest > 0 and (_NO_ROUTE.fullmatch(f"{top:.0f}") or top >= 1e15):
+        codes.append(top)
+    elif count > 2 and rest and re.fullmatch("9{4,}", f"{top:.10g}"):
+        codes.append(top)  # in metres it need not be far, but real trips are seldom so alike
+    elif top > 100 * rest > 0:
+        warn(
+            f"{name}: {count:,} costs of {top:.10g} are far above all others. If that means no "
+            f"route, set no_route = {top:.10g}."
+        )
+    return codes

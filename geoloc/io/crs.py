@@ -1,6 +1,8 @@
 """Choose a CRS in true metres, and check that layers are in the same part of the world."""
 
 from collections.abc import Mapping
+from contextlib import suppress
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -35,6 +37,30 @@ def is_on_earth(crs: pyproj.CRS | None) -> bool:
     if crs is None or crs.name.lower().startswith("undefined"):
         return False
     return crs.is_geographic or crs.is_projected
+
+
+def check_datum(layer: Any) -> None:
+    """Warn if PROJ can only guess how a layer's or a raster's datum lies to WGS 84."""
+    shape = layer.crs.ellipsoid
+    # Modern datums agree to a metre or two, and a sphere is used with no shift by convention.
+    if shape is None or not shape.inverse_flattening or abs(shape.semi_major_metre - 6378137) < 1:
+        return
+    if len(raw := _raw(layer)) and _is_ballpark(layer.crs, *np.median(raw, axis=0).tolist()):
+        warn(
+            f"The CRS {layer.crs.name!r}, on the ellipsoid {shape.name!r}, has no datum shift that "
+            "is known here, so its places may be hundreds of metres off. Set crs to the full EPSG "
+            "code, or install PROJ's grids for the region."
+        )
+
+
+@lru_cache(maxsize=32)
+def _is_ballpark(crs: pyproj.CRS, x: float, y: float) -> bool:
+    transformer = pyproj.Transformer.from_crs(crs, 4326, always_xy=True)
+    if not np.isfinite(transformer.transform(x, y)).all():
+        return False
+    with suppress(pyproj.exceptions.ProjError):  # where there is only one way, none is recorded
+        transformer = transformer.get_last_used_operation()
+    return "ballpark" in transformer.description.lower()
 
 
 def local_crs(*layers: Any) -> pyproj.CRS:
@@ -143,6 +169,7 @@ def _raw(layer: Any) -> np.ndarray:
 def _places(layer: Any, name: str) -> np.ndarray:
     if not is_on_earth(getattr(layer, "crs", None)):
         raise InputError(f'{name} has no CRS. State it with crs, such as "EPSG:4326".')
+    check_datum(layer)
     raw = _raw(layer)
     places = _in_degrees(raw, layer.crs)
     if len(raw) and not len(places):

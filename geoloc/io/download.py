@@ -2,29 +2,80 @@
 
 import hashlib
 import json
-import re
+import shutil
 import time
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from pathlib import Path, PurePosixPath
-from urllib.parse import unquote, urlsplit
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from email.utils import parsedate_to_datetime
+from itertools import chain
+from pathlib import Path
+from typing import Any
+from urllib.parse import urljoin, urlsplit
 
 from geoloc import __version__
 from geoloc._progress import progress
 from geoloc.errors import InputError
-from geoloc.io.storage import cache_folder, checksum, replacing
+from geoloc.io.media_types import file_name
+from geoloc.io.storage import cache_folder, file_digest, replacing
 
 _PASSING = (408, 425, 429, 500, 502, 503, 504)
-_LONGEST_PAUSE = 30.0
-_SUFFIXES = {"json": ".geojson", "csv": ".csv", "zip": ".zip", "tiff": ".tif", "sheet": ".xlsx"}
+_LONGEST_PAUSE = 30.0  # of our own choosing
+_LONGEST_WAIT = 300.0  # at a server's request
 
 
 class _TryAgain(Exception):
     """A failure that may pass. ``pause`` is the wait that the server asked for."""
 
-    def __init__(self, reason: str, pause: float = 0.0) -> None:
+    def __init__(self, reason: str, pause: float | None = None, status: int = 0) -> None:
         super().__init__(reason)
-        self.pause = pause
+        self.pause, self.status = pause, status
+
+
+@dataclass(frozen=True)
+class Shelf:
+    """The place in the cache for one download, or for what several were joined into."""
+
+    folder: Path
+
+    @classmethod
+    def of(cls, *request: object) -> "Shelf":
+        key = hashlib.sha256(repr(list(request)).encode()).hexdigest()[:32]
+        return cls(cache_folder() / "downloads" / key)
+
+    def record(self) -> dict[str, Any]:
+        return json.loads((self.folder / ".record").read_text())
+
+    def file(self) -> Path | None:
+        """The file, if it is there and whole."""
+        with suppress(OSError, ValueError, KeyError, TypeError):
+            record = self.record()
+            path = self.folder / Path(record["name"]).name
+            if record["format"] == 1 and file_digest(path) == record["sha256"]:
+                return path
+        return None
+
+    def keep(self, path: Path, **more: object) -> Path:
+        with replacing(self.folder / ".record") as draft:
+            record = {"format": 1, "name": path.name, "sha256": file_digest(path)}
+            draft.write_text(json.dumps(record | more))
+        return path
+
+    def store(self, name: str, content: Any) -> Path:
+        """Keep this as JSON."""
+        with replacing(self.folder / name) as draft:
+            draft.write_text(json.dumps(content))
+        return self.keep(self.folder / name)
+
+    def clear(self) -> None:
+        shutil.rmtree(self.folder, ignore_errors=True)
+
+
+def without_secrets(url: str) -> str:
+    """An address for messages and outputs, less any password or key in it."""
+    parts = urlsplit(url)
+    return f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}{parts.path}"
 
 
 def fetch(
@@ -38,6 +89,8 @@ def fetch(
     pause: float = 1.0,
     timeout: float = 60.0,
     max_bytes: float = 8e9,
+    options: Mapping[str, Any] | None = None,
+    next_slot: Callable[[], float] | None = None,
 ) -> Path:
     """Download a URL once, and return the cached file.
 
@@ -53,6 +106,10 @@ def fetch(
         The most requests to make, and the first wait between them in seconds, which doubles.
     timeout
         Seconds of silence after which a request has failed.
+    options
+        More arguments for `requests.request`, such as headers and proxies.
+    next_slot : callable
+        Gives the seconds to wait, when a server refuses for too many requests and names none.
     """
     try:
         parts = urlsplit(url)
@@ -60,26 +117,32 @@ def fetch(
         parts = urlsplit("")
     if parts.scheme.lower() not in ("http", "https") or not parts.hostname:
         raise InputError(f"{url!r} is not an http or https address. Download the file yourself.")
-    request = [url, *(sorted(x.items()) if isinstance(x, Mapping) else x for x in (data, params))]
-    folder = cache_folder() / "downloads" / hashlib.sha256(repr(request).encode()).hexdigest()[:32]
-    if not refresh and (cached := _cached(folder)):
+    keys = (sorted(x.items()) if isinstance(x, Mapping) else x for x in (data, params))
+    shelf, shown = Shelf.of(url, *keys), without_secrets(url)
+    if not refresh and (cached := shelf.file()):
         return cached
-    # Passwords and keys in the address stay out of messages.
-    shown = f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}{parts.path}"
+    request = {"headers": {"User-Agent": f"geoloc/{__version__}"}, **(options or {})}
+    request |= {"method": "GET" if data is None else "POST", "url": url, "params": params}
+    request |= {"data": data.encode() if isinstance(data, str) else data, "stream": True}
+    request |= {"timeout": (min(timeout, 10.0), timeout)}
     for attempt in range(max(tries, 1)):
         try:
-            path = _download(url, shown, data, params, folder, check, timeout, max_bytes)
-            with replacing(folder / ".record") as draft:
-                record = {"format": 1, "name": path.name, "sha256": checksum(path)}
-                draft.write_text(json.dumps(record))
-            return path
+            return _download(request, shelf, check, max_bytes)
         except _TryAgain as failure:
-            reason = str(failure)
-            if attempt + 1 < tries:
-                time.sleep(min(max(failure.pause, pause * 2**attempt), _LONGEST_PAUSE))
+            reason, asked = str(failure), failure.pause
+            if attempt + 1 >= tries:
+                break
+            if asked is None and failure.status == 429 and next_slot is not None:
+                asked = next_slot()
+            if asked is not None and asked > _LONGEST_WAIT:
+                raise InputError(
+                    f"Could not download {shown}: {reason}, and asks for a wait of "
+                    f"{asked / 60:,.0f} minutes. Try again then."
+                ) from None
+            time.sleep(max(asked or 0, min(pause * 2**attempt, _LONGEST_PAUSE)))
         except OSError as error:
             raise InputError(
-                f"Cannot save {shown} in {folder}: {error.strerror}. Free some space, or set "
+                f"Cannot save {shown} in {shelf.folder}: {error.strerror}. Free some space, or set "
                 "GEOLOC_CACHE to another folder."
             ) from None
     raise InputError(
@@ -88,51 +151,30 @@ def fetch(
     )
 
 
-def _cached(folder: Path) -> Path | None:
-    with suppress(OSError, ValueError, KeyError, TypeError):
-        record = json.loads((folder / ".record").read_text())
-        path = folder / Path(record["name"]).name
-        if record["format"] == 1 and checksum(path) == record["sha256"]:
-            return path
-    return None
-
-
 def _download(
-    url: str,
-    shown: str,
-    data: Mapping[str, str] | str | bytes | None,
-    params: Mapping[str, str] | None,
-    folder: Path,
-    check: Callable[[Path], object] | None,
-    timeout: float,
-    max_bytes: float,
+    request: dict[str, Any], shelf: Shelf, check: Callable[[Path], object] | None, max_bytes: float
 ) -> Path:
     import requests
 
+    shown = without_secrets(request["url"])
     try:
-        with requests.request(
-            "GET" if data is None else "POST",
-            url,
-            data=data.encode() if isinstance(data, str) else data,
-            params=params,
-            headers={"User-Agent": f"geoloc/{__version__}"},
-            stream=True,
-            timeout=(min(timeout, 10.0), timeout),
-        ) as reply:
+        with requests.request(**request) as reply:
             answer = f"the server answered {reply.status_code} {reply.reason}"
             if reply.status_code in _PASSING:
-                asked = reply.headers.get("Retry-After", "")
-                raise _TryAgain(answer, float(asked) if asked.isdecimal() else 0.0)
+                raise _TryAgain(answer, _retry_after(reply.headers), reply.status_code)
             if reply.status_code == 206:
                 raise _TryAgain("the reply was cut short")
             if reply.status_code >= 300:
                 raise InputError(f"Could not download {shown}: {answer}. Check the address.")
-            path = folder / _file_name(url, reply.headers)
+            chunks = reply.iter_content(1 << 18)
+            start = next(chunks, b"")
+            addresses = [step.url for step in (*reply.history, reply)]
+            path = shelf.folder / file_name(addresses, reply.headers, start[:1024])
             length = reply.headers.get("Content-Length", "")
             promised = int(length) if length.isdecimal() else 0
             with replacing(path) as draft, progress("Downloading", promised or None) as bar:
                 with draft.open("wb") as stream:
-                    for chunk in reply.iter_content(1 << 18):
+                    for chunk in chain([start], chunks):
                         if max(promised, stream.tell() + len(chunk)) > max_bytes:
                             raise InputError(
                                 f"{shown} is larger than {max_bytes / 1e9:g} GB. Download it "
@@ -140,7 +182,8 @@ def _download(
                             )
                         bar.update(stream.write(chunk))
                 _verify(draft, check)
-            return path
+            following = reply.links.get("next", {}).get("url")
+            return shelf.keep(path, next=following and urljoin(reply.url, following))
     except requests.Timeout:
         raise _TryAgain("the server did not answer in time; are you offline?") from None
     except requests.exceptions.SSLError:
@@ -170,12 +213,12 @@ def _verify(path: Path, check: Callable[[Path], object] | None) -> None:
         raise _TryAgain(f"the reply was incomplete ({error})") from None
 
 
-def _file_name(url: str, headers: Mapping[str, str]) -> str:
-    """A plain name whose suffix tells the readers the format."""
-    offered = re.search(r'filename="?([^";]+)', headers.get("Content-Disposition", ""))
-    name = PurePosixPath(offered[1] if offered else unquote(urlsplit(url).path)).name
-    name = re.sub(r"[^\w.-]", "_", name)[-80:].strip(".") or "download"
-    if "." not in name:
-        kind = headers.get("Content-Type", "")
-        name += next((suffix for word, suffix in _SUFFIXES.items() if word in kind), "")
-    return name
+def _retry_after(headers: Mapping[str, str]) -> float | None:
+    """The wait that a server asks for, as seconds or as a date."""
+    asked = headers.get("Retry-After", "").strip()
+    if asked.isdecimal():
+        return float(asked)
+    with suppress(ValueError, TypeError):
+        now = parsedate_to_datetime(headers["Date"]) if "Date" in headers else datetime.now(UTC)
+        return (parsedate_to_datetime(asked) - now).total_seconds()
+    return None

@@ -1,12 +1,15 @@
 """Make shapes fit to measure, and stand a point in for each."""
 
+import re
 from collections.abc import Callable
 
 import geopandas as gpd
 import numpy as np
+import pyogrio
 import shapely
 
 from geoloc.errors import InputError, some, warn
+from geoloc.io.plain import plain_folder
 
 
 def points_of(layer: gpd.GeoDataFrame | gpd.GeoSeries) -> gpd.GeoSeries:
@@ -46,6 +49,18 @@ def parse_shapes(parse: Callable[..., np.ndarray], encoded: np.ndarray, name: st
         warn(
             f"{name}: {closed:,} rows had rings that did not end where they began, and were closed."
         )
+    return shapes
+
+
+def straightened(encoded: np.ndarray, name: str) -> np.ndarray:
+    """Shapes from WKT or hexadecimal WKB with curves, which GDAL draws and Shapely does not."""
+    # Nothing but a shape's own signs reaches GDAL, which picks its driver by what it finds.
+    cells = (re.sub(r"[^\w (),.+-]", " ", cell, flags=re.ASCII) for cell in encoded)
+    with plain_folder() as folder:
+        file = folder / "curves.csv"
+        file.write_text("WKT,row\n" + "".join(f'"{cell}",\n' for cell in cells), "ascii")
+        shapes = shapely.from_wkb(pyogrio.raw.read(file, columns=[])[2], on_invalid="fix")
+    warn(f"{name}: {len(shapes):,} rows have curves, which were drawn as short straight lines.")
     return shapes
 
 

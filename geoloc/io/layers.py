@@ -11,13 +11,15 @@ import shapely
 
 from geoloc.errors import InputError, warn
 from geoloc.io.coordinates import to_layer
-from geoloc.io.crs import is_on_earth, local_crs, parse_crs
+from geoloc.io.crs import check_datum, is_on_earth, local_crs, parse_crs
 from geoloc.io.geometry import tidy
-from geoloc.io.osm import is_osm, read_osm
+from geoloc.io.nodata import Codes, Nodata
+from geoloc.io.osm import read_osm
+from geoloc.io.osm_files import is_osm
 from geoloc.io.rasters import is_raster
 from geoloc.io.sources import locate
 from geoloc.io.storage import PathLike
-from geoloc.io.tables import Dialect, load_frame, select
+from geoloc.io.tables import Dialect, load_frame, select, without_shapes
 
 
 def read_layer(
@@ -34,6 +36,7 @@ def read_layer(
     delimiter: str | None = None,
     decimal: str | None = None,
     header: int | None = None,
+    nodata: Codes = None,
     to_crs: Any = None,
 ) -> gpd.GeoDataFrame:
     """Read points, lines or polygons, with their attributes.
@@ -45,9 +48,9 @@ def read_layer(
     ----------
     source : path, URL or (Geo)DataFrame
         GeoPackage, Shapefile (also zipped), GeoJSON, GeoParquet, FlatGeobuf, File Geodatabase,
-        OpenStreetMap, or a CSV or Excel table with coordinates or WKT.
+        KML, KMZ, GPX, Esri JSON, OpenStreetMap, or a table with coordinates, WKT or WKB.
     layer : str
-        The layer or sheet, when the file has several.
+        The layer, sheet or KML folder, when the file has several.
     where : str
         A condition that rows must meet, such as ``"beds > 0 AND kind = 'clinic'"``.
     tags : dict
@@ -59,7 +62,7 @@ def read_layer(
         The CRS that the coordinates are in, for a file that states none or a wrong one.
     x, y : str
         A table's coordinate columns, if their names are not the usual ones.
-    encoding, delimiter, decimal, header
+    encoding, delimiter, decimal, header, nodata
         As in `read_table`.
     to_crs
         A CRS to reproject to, or ``"local"`` for one in true metres. By default the layer stays
@@ -73,9 +76,12 @@ def read_layer(
     (32635, 386290)
     """
     stated = None if crs is None else parse_crs(crs)
+    dialect = Dialect(encoding, delimiter, decimal, header, Nodata.of(nodata))
+    ids = [id] if id else []
     if isinstance(source, pd.DataFrame | gpd.GeoSeries):
         name, from_table = "The layer", False
         frame = source.to_frame("geometry") if isinstance(source, gpd.GeoSeries) else source.copy()
+        frame = dialect.nodata.without_words(frame, name, ids)
         _refuse_tags(tags, name)
     else:
         path = locate(source)
@@ -84,17 +90,19 @@ def read_layer(
             raise InputError(f"{name} is a raster, not a vector layer. Read it with read_raster.")
         if from_table:
             _refuse_tags(tags, name)
-            dialect = Dialect(encoding, delimiter, decimal, header)
-            frame = load_frame(path, layer, dialect, ids=[id] if id else [], where=where)
+            frame = load_frame(path, layer, dialect, ids=ids, where=where)
         elif layer is not None:
             raise InputError(f"{name} has no layers. Choose its features with tags instead.")
         else:
-            frame = read_osm(path, tags, where, id)
-    frame = _with_shapes(frame, x, y, stated, name)
+            frame = dialect.nodata.without_words(read_osm(path, tags, where, id), name, ids)
+    frame = dialect.nodata.without_numbers(frame, name, ids)
+    attrs, frame = frame.attrs, _with_shapes(frame, x, y, stated, name)
+    frame.attrs = attrs
     if from_table:
         frame = frame.reset_index(drop=True)
     frame = select(frame, where, id, name)
     frame = tidy(_with_crs(frame, stated, name), name)
+    check_datum(frame)
     if to_crs is None:
         return frame
     local = isinstance(to_crs, str) and to_crs == "local"
@@ -111,7 +119,7 @@ def _with_shapes(
 ) -> gpd.GeoDataFrame:
     shaped = [column for column, kind in frame.dtypes.items() if kind.name == "geometry"]
     if not shaped or x is not None or y is not None:
-        return to_layer(pd.DataFrame(frame.drop(columns=shaped)), x, y, crs, name)
+        return to_layer(without_shapes(frame), x, y, crs, name)
     if getattr(frame, "active_geometry_name", None) not in shaped:
         frame = gpd.GeoDataFrame(frame, geometry=shaped[0])
     return frame if "geometry" in frame else frame.rename_geometry("geometry")

@@ -16,10 +16,18 @@ _PLAIN = str.maketrans(
     "012345678901234567890123456789.,---   ''",
     "\u200e\u200f\u061c",
 )
-_NO_VALUE = pa.array(
+_NO_VALUE = frozenset(
     ["", "n/a", "na", "n.a.", "n.a", "#n/a", "#na", "nan", "null", "none", "<na>", "<null>", "\\n",
      "nd", "n.d.", "n/d", "s/d", "-", "--", "—", ".", "..", "...", "…", "?", "missing", "unknown",
      "#div/0!", "#value!", "#ref!", "#num!"]
+)  # fmt: skip
+# What census offices and routers write in place of a number. Elsewhere these may be data.
+_WITHHELD = frozenset(
+    ["x", "c", "d", "f", "n", "s", "z", "(x)", "(c)", "(d)", "(l)", "(s)", "(z)", "(na)", "[x]",
+     "[c]", "[u]", "[w]", "[z]", "*", "**", "***", "****", "*****", ":", ": c", ":c", "/", "..c",
+     "..s", "np", "n.p.", "ns", "k.a.", "suppressed", "confidential", "secret", "withheld",
+     "no data", "nodata", "not available", "not applicable", "no route", "unreachable",
+     "zero_results", "not_found"]
 )  # fmt: skip
 _DEGREES = re.compile("lon|long|lng|lat|longitude?|latitude?", re.IGNORECASE)
 _CURRENCY = r"(?:R\$|US\$|[$€£¥₹]|USD|EUR|GBP)"
@@ -44,6 +52,15 @@ def plain_digits(text: str) -> str:
     '123'
     """
     return text.translate(_PLAIN)
+
+
+def is_no_value(cell: str) -> bool:
+    """Whether a cell among numbers says that there is none."""
+    return cell.lower() in _NO_VALUE or cell.lower() in _WITHHELD
+
+
+def _is_among(text: pa.Array, words: frozenset[str]) -> np.ndarray:
+    return pc.is_in(text, pa.array(words, text.type)).to_numpy(zero_copy_only=False)
 
 
 def _matches(text: pa.Array, pattern: str) -> np.ndarray:
@@ -81,7 +98,9 @@ class Numerals:
             text = pc.replace_substring_regex(text, _NEGATED, r"-\1\2")
         else:
             negated = np.zeros(len(text), bool)
-        missing = pc.is_in(text, _NO_VALUE.cast(text.type)).to_numpy(zero_copy_only=False)
+        missing, withheld = _is_among(text, _NO_VALUE), _is_among(text, _WITHHELD)
+        if withheld.any() and _matches(text, r"^-?\d").any():
+            missing = missing | withheld
         exact = np.zeros(len(text), bool) if exact is None else exact
         fits = {mark: _matches(text, rule) | missing | exact for mark, rule in _PATTERNS.items()}
         currency = signs.pop() if len(signs) == 1 else None
@@ -123,6 +142,12 @@ class Numerals:
         if not self.missing.any() and _matches(text, r"^-?\d{1,18}$").all():
             return text.cast(pa.int64()).to_numpy().copy()
         return np.array(pc.if_else(self.missing, None, text).cast(pa.float64()), float)
+
+
+def glance(column: pd.Series) -> pd.Series:
+    """Enough of a column to tell that it is text, which spares it a full scan."""
+    top = column.head(50)
+    return top[~top.str.lower().isin(_WITHHELD)]
 
 
 def check_decimal(decimal: str | None) -> None:
@@ -184,7 +209,7 @@ def numbers_in_text(frame: pd.DataFrame, file: str, decimal: str | None) -> dict
     for label, column in frame.items():
         if pd.api.types.infer_dtype(column) != "string":
             continue
-        if not Numerals.scan(column.dropna().head(50).str.strip()).marks:
+        if not Numerals.scan(glance(column.dropna()).str.strip()).marks:
             continue
         scan = Numerals.scan(column.fillna("").str.strip())
         if not scan.marks or scan.is_code or scan.missing.all():

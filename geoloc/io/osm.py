@@ -1,14 +1,8 @@
 """OpenStreetMap features, chosen by tag."""
 
-import bz2
-import gzip
 import json
-import re
-import tempfile
-import zlib
 from collections import Counter
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import groupby
@@ -20,17 +14,13 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geoloc._memory import require
 from geoloc.errors import InputError, some, warn
 from geoloc.io.numerals import Numerals
-from geoloc.io.sources import head
-from geoloc.io.text import decode
+from geoloc.io.osm_files import is_reply, osm_file
+from geoloc.io.overpass import STANDS_FOR
+from geoloc.io.storage import version_of
 from geoloc.io.where import mentions
 
-_DRAFTS = 10**12  # above every id that OpenStreetMap has given out
-_DELETED = re.compile(
-    r"""<(node|way|relation) [^>]*action=["']delete["'][^>]*?(?:/>|>.*?</\1>)""", re.DOTALL
-)
 _MOST_COLUMNS = 200  # a city's buildings use thousands of keys, and a GeoPackage holds 2,000
 # A closed way with one of these keys is a loop, unless its value is one of those listed.
 _LINEAR = {
@@ -60,23 +50,17 @@ class _Features:
     remarks: list[str]
 
 
-def is_osm(path: Path) -> bool:
-    """Whether a file's name marks it as OpenStreetMap data."""
-    return path.name.lower().endswith((".pbf", ".osm", ".osm.gz", ".osm.bz2", ".osm.xml"))
-
-
 def read_osm(
     path: Path, tags: Mapping[str, Any] | None, where: str | None, id: str | None
 ) -> gpd.GeoDataFrame:
     """Nodes, ways and multipolygons with any of the tags, indexed as ``way/123``."""
-    if tags is None and where is None:
+    if tags is None and where is None and not is_reply(path):
         raise InputError(
             f"{path.name} holds every kind of OpenStreetMap feature. Choose some with tags, as in "
             'tags = { amenity = ["clinic", "hospital"] } or tags = { building = true }.'
         )
     wanted = () if tags is None else wanted_tags(tags)
-    stat = path.stat()
-    found = _scan(path, (stat.st_mtime_ns, stat.st_size), wanted)
+    found = _scan(path, version_of(path), wanted)
     for remark in found.remarks:
         warn(f"{path.name}: {remark}")
     if not found.ids:
@@ -149,55 +133,6 @@ def _scan(path: Path, version: object, wanted: Wanted) -> _Features:
         return _collect(file, wanted)
 
 
-@contextmanager
-def osm_file(path: Path) -> Iterator[Any]:
-    """A file for osmium, with nodes before ways. Failures to read it become `InputError`."""
-    try:
-        with _sorted_pbf(path) as file:
-            yield file
-    except InputError:
-        raise
-    except (RuntimeError, ValueError, OSError, EOFError, zlib.error) as error:
-        raise InputError(
-            f"Cannot read {path.name} as OpenStreetMap data ({error}). It may be cut short; "
-            "download it again."
-        ) from None
-
-
-@contextmanager
-def _sorted_pbf(path: Path) -> Iterator[Any]:
-    """The data with nodes before ways, which XML from Overpass does not promise."""
-    import osmium
-
-    start = head(path)
-    if b"OSMHeader" in start[:20]:
-        yield osmium.io.File(str(path), "pbf")
-        return
-    with tempfile.TemporaryDirectory(prefix="geoloc-", ignore_cleanup_errors=True) as folder:
-        copy = str(Path(folder, "sorted.osm.pbf"))
-        reader = osmium.MergeInputReader()
-        reader.add_buffer(_xml(path), "osm")
-        with osmium.SimpleWriter(copy) as writer:
-            reader.apply(writer, simplify=True)
-        yield copy
-
-
-def _xml(path: Path) -> bytes:
-    """The file as UTF-8, with positive ids for what was drawn in an editor and never uploaded."""
-    raw = path.read_bytes()
-    expansion = {b"BZ": bz2.decompress, b"\x1f\x8b": gzip.decompress}.get(raw[:2])
-    require((60.0 if expansion else 4.0) * len(raw), f"Reading {path.name}", "Save it as .osm.pbf.")
-    raw = expansion(raw) if expansion else raw
-    declared = re.match(rb"""\s*<\?xml[^>]*encoding=["']([\w-]+)""", raw)
-    text = decode(raw, path.name, declared[1].decode() if declared else None)
-    text = re.sub(r"\A\s*<\?xml[^>]*>", "", text)
-    if re.search("action=.delete", text):  # JOSM keeps what was deleted until it is uploaded
-        text = _DELETED.sub("", text)
-    return re.sub(
-        r"""( (?:id|ref)=["'])-(\d+)""", lambda m: f"{m[1]}{_DRAFTS + int(m[2])}", text
-    ).encode()
-
-
 def _collect(file: Any, wanted: Wanted) -> _Features:
     import osmium
 
@@ -222,7 +157,7 @@ def _collect(file: Any, wanted: Wanted) -> _Features:
         if not matches(tags := dict(feature.tags), wanted):
             continue
         if kind == "n":
-            label = f"node/{feature.id}"
+            label = tags.pop(STANDS_FOR, f"node/{feature.id}")
             shapes[label] = factory.create_point(feature) if feature.location.valid() else None
         elif kind == "w":
             label = f"way/{feature.id}"

@@ -13,13 +13,15 @@ import numpy as np
 import pyproj
 from affine import Affine
 
+from geoloc._codes import stand_ins
 from geoloc._memory import require
 from geoloc.errors import InputError, suggest, warn
-from geoloc.io.crs import is_on_earth, parse_crs
+from geoloc.io.crs import check_datum, is_on_earth, parse_crs
+from geoloc.io.plain import plain_copy
 from geoloc.io.resampling import METHODS, resample
 from geoloc.io.sources import head, locate
 from geoloc.io.storage import PathLike
-from geoloc.io.text import plain_text
+from geoloc.io.units import find_unit, parse_unit
 
 # Naming the driver keeps GDAL from those that follow references to addresses and commands.
 _DRIVERS = {
@@ -32,7 +34,8 @@ _DRIVERS = {
     ".bil": "EHdr",
 }
 _SIDE_SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+", b"EHFA_HEADER_TAG\0")
-_FILL_VALUES = (-9999, -32768, -32767, -99999, -999999, -2147483648, -2147483647, 65535)
+_FEET = ("ft", "us-ft")
+_UNIT_TAGS = ("units", "unit", "unittype", "zunits", "z_units", "vertical_units")
 
 
 @dataclass(frozen=True)
@@ -49,6 +52,8 @@ class Raster:
         The numbers of rows and columns.
     transform : affine.Affine
         From column and row to coordinates.
+    unit : str or None
+        The unit that the file's values are stated in. Those in feet are read as metres.
     """
 
     path: Path
@@ -57,6 +62,7 @@ class Raster:
     shape: tuple[int, int]
     transform: Affine = field(repr=False)
     _nodata: tuple[float, ...] = field(default=(), repr=False)  # besides what the file declares
+    unit: str | None = field(default=None, repr=False)
 
     @property
     def bounds(self) -> tuple[float, float, float, float]:
@@ -105,6 +111,8 @@ class Raster:
         )
         with _open(self.path) as file:
             scale, offset = file.scales[self.band - 1], file.offsets[self.band - 1]
+            factor = parse_unit(self.unit).factor if self.unit in _FEET else 1
+            scale, offset = scale * factor, offset * factor
 
             def cells(rows: tuple[int, int], columns: tuple[int, int]) -> np.ndarray:
                 return _values(file, self.band, (rows, columns), self._nodata) * scale + offset
@@ -118,7 +126,12 @@ def is_raster(path: PathLike) -> bool:
 
 
 def read_raster(
-    source: PathLike, *, band: int | str | None = None, crs: Any = None, nodata: float | None = None
+    source: PathLike,
+    *,
+    band: int | str | None = None,
+    crs: Any = None,
+    nodata: float | None = None,
+    unit: str | None = None,
 ) -> Raster:
     """Open a GeoTIFF, or an Erdas, Esri ASCII, BIL, JPEG 2000 or SRTM grid.
 
@@ -133,6 +146,8 @@ def read_raster(
         The CRS that the raster is in, for a file that states none or a wrong one.
     nodata : float
         A stored value that means no data, besides any that the file declares.
+    unit : {"m", "ft", "us-ft"}
+        The unit of heights, for a file that states none or a wrong one. Feet are read as metres.
 
     Examples
     --------
@@ -163,7 +178,27 @@ def read_raster(
         if nodata is not None and (isinstance(nodata, bool) or not isinstance(nodata, Real)):
             raise InputError(f"{name}: nodata must be a number, not {nodata!r}.")
         fills = _undeclared(file, number, name) if nodata is None else (float(nodata),)
-        return Raster(path, number, used, file.shape, file.transform, fills)
+        unit = _declared_unit(file, number, own, name) if unit is None else parse_unit(unit).symbol
+        if unit not in (None, "m", *_FEET):
+            raise InputError(
+                f'{name}: unit is that of heights, "m", "ft" or "us-ft", not {unit!r}.'
+            )
+        raster = Raster(path, number, used, file.shape, file.transform, fills, unit)
+    check_datum(raster)
+    return raster
+
+
+def _declared_unit(file: Any, band: int, crs: pyproj.CRS | None, name: str) -> str | None:
+    """Metres or feet, if the band, its tags or a vertical CRS say so."""
+    tags = (file.tags() | file.tags(band)).items()
+    stated = [file.units[band - 1], *(text for key, text in tags if key.lower() in _UNIT_TAGS)]
+    stated += [axis.unit_name for axis in crs.axis_info[2:]] if crs else []
+    unit = find_unit(next(filter(None, stated), ""))
+    if unit is None or unit.symbol not in ("m", *_FEET):
+        return None
+    if unit.symbol in _FEET:
+        warn(f'{name} has values in feet, which were converted to metres. unit = "m" keeps them.')
+    return unit.symbol
 
 
 @contextmanager
@@ -180,7 +215,12 @@ def _open(path: Path) -> Iterator[Any]:
         raise InputError(f"{name} is of a kind that {reason}. Save it as a GeoTIFF, unzipped.")
     _check_side_files(path)
     try:
-        with plain_text(path) as plain, rasterio.open(plain, driver=driver) as file:
+        vertical = rasterio.Env(GTIFF_REPORT_COMPD_CS=True)  # or the unit of heights may be lost
+        with (
+            plain_copy(path, signs=False) as plain,
+            vertical,
+            rasterio.open(plain, "r", driver) as file,
+        ):
             if any(key.upper() == "OVERVIEW_FILE" for key in file.tags(ns="OVERVIEWS")):
                 raise InputError(
                     f"{name} points to another file for its overviews, which geoloc does not "
@@ -242,14 +282,11 @@ def _undeclared(file: Any, band: int, name: str) -> tuple[float, ...]:
     known = sample[~np.isnan(sample)]
     if not len(known) and len(windows) == 1:
         warn(f"{name} has no data in any cell of band {band}.")
-    is_fill = np.isin(known, _FILL_VALUES)
-    low, high = (known[~is_fill].min(), known[~is_fill].max()) if not is_fill.all() else (0, 0)
-    fills = [
-        v for v in np.unique(known[is_fill]).tolist() if v < min(2 * low, 0) or v > 2 * high > 0
-    ]
+    # Heights and changes may well be small negative numbers.
+    fills = [code for code in stand_ins(known, far=2) if abs(code) > 9]
     for fill in fills:
         warn(
-            f"{name}: {fill:.0f} fills {(known == fill).sum():,} of {len(sample):,} cells looked "
+            f"{name}: {fill:.10g} fills {(known == fill).sum():,} of {len(sample):,} cells looked "
             "at, and was taken as nodata. If it is a real value, set nodata = nan."
         )
     return tuple(fills)

@@ -8,12 +8,12 @@ import tempfile
 import zipfile
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from geoloc.errors import InputError, suggest
-from geoloc.io.download import fetch
-from geoloc.io.storage import PathLike
+from geoloc.io.services import fetch_whole
+from geoloc.io.storage import PathLike, composed
 
 
 def is_url(source: object) -> bool:
@@ -27,7 +27,7 @@ def locate(source: PathLike) -> Path:
         raise InputError(f"Expected a path or a URL, but found {type(source).__name__}.")
     text = os.fspath(source)
     if is_url(source):
-        return fetch(text, check=_not_a_page)
+        return fetch_whole(text)
     if re.match(r"[/\\]+vsi|[A-Za-z][\w+]+:[/\\]", text):
         raise InputError(
             f"{text!r} is a virtual or remote path, which geoloc does not open. Give a local "
@@ -37,6 +37,7 @@ def locate(source: PathLike) -> Path:
         path = Path(text).expanduser()
         if not path.exists() and "\\" in text:
             path = Path(text.replace("\\", "/")).expanduser()
+        path = _as_listed(path)
         if not text or not path.exists():
             raise InputError(f"There is no file {str(path)!r}. {_hint(path)}")
         if path.is_file():
@@ -53,18 +54,20 @@ def locate(source: PathLike) -> Path:
     return path.resolve() if ".." in path.parts else path.absolute()
 
 
+def _as_listed(path: Path) -> Path:
+    """The path with its accents composed or not, as the folders have them."""
+    if str(path).isascii() or path == path.parent or path.exists():
+        return path
+    folder = _as_listed(path.parent)
+    listed = folder.iterdir() if folder.is_dir() else ()
+    return next((p for p in listed if composed(p.name) == composed(path.name)), folder / path.name)
+
+
 def _hint(path: Path) -> str:
     if not path.parent.is_dir():
         return f"The folder {str(path.parent.absolute())!r} does not exist either."
     hint = suggest(path.name, (p.name for p in path.parent.iterdir()))
     return hint if hint.startswith("Did") else f"Looked in {str(path.parent.absolute())!r}."
-
-
-def _not_a_page(path: Path) -> None:
-    if re.match(rb"\s*<(!doctype html|html)", head(path).lower()):
-        raise InputError(
-            "The address gives a web page, not data. Use the link that downloads the file itself."
-        )
 
 
 def head(path: Path, size: int = 1024) -> bytes:
@@ -84,7 +87,8 @@ def choose_layer(names: list[str], layer: str | None, file: str, kind: str = "la
         raise InputError(
             f'{file} holds {len(names)} {kind}s: {listed}. Choose one with layer = "{names[0]}".'
         )
-    alike = [name for name in names if name.strip().casefold() == str(layer).strip().casefold()]
+    wanted = composed(str(layer)).strip().casefold()
+    alike = [name for name in names if composed(name).strip().casefold() == wanted]
     if layer in names or len(alike) == 1:
         return layer if layer in names else alike[0]
     raise InputError(f"{file} has no {kind} {layer!r}. {suggest(layer, names)}")
@@ -97,6 +101,9 @@ def unzipped(path: Path) -> Iterator[Path]:
         try:
             with zipfile.ZipFile(path) as archive:
                 members = [m for m in archive.infolist() if "__MACOSX" not in m.filename]
+                for member in members:
+                    with suppress(UnicodeError):  # macOS writes UTF-8 names, and does not say so
+                        member.filename = member.filename.encode("cp437").decode()
                 size = sum(member.file_size for member in members)
                 if size > 0.8 * shutil.disk_usage(folder).free:
                     raise InputError(

@@ -1,7 +1,9 @@
 """Files on disk: their checksums, the cache folder, and replacing one in a single step."""
 
 import hashlib
+import mmap
 import os
+import unicodedata
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -14,8 +16,9 @@ from geoloc.errors import InputError
 PathLike = str | os.PathLike[str]
 
 _SHAPEFILE = (".shx", ".dbf", ".prj", ".cpg")
-_WORLD_FILES = (".prj", ".tfw", ".tifw", ".wld", ".j2w", ".hdr")
-_RASTERS = (".tif", ".tiff", ".asc", ".img", ".jp2", ".bil")
+_RASTERS = (".tif", ".tiff", ".asc", ".img", ".jp2", ".bil", ".hgt")
+# Beside a raster, after its stem or its whole name. Its world files are named after its suffix.
+_RASTER_SIDES = (".prj", ".wld", ".hdr", ".tab", ".aux", ".aux.xml", ".msk", ".ige", ".rep")
 
 
 def cache_folder() -> Path:
@@ -26,34 +29,68 @@ def cache_folder() -> Path:
     return folder
 
 
+def composed(name: str) -> str:
+    """A name as it is typed. macOS may list its accents as characters of their own."""
+    return unicodedata.normalize("NFC", name)
+
+
 def parts_of(path: PathLike) -> list[Path]:
     """The file, and the side files that change what is read from it."""
     path = Path(path)
     if path.is_dir():
-        return sorted(p for p in path.rglob("*") if p.is_file() and p.suffix != ".lock")
+        return sorted(_files_under(path, set()))
     suffix = path.suffix.lower()
     if suffix == ".shp":
         names = [path.stem + side for side in _SHAPEFILE]
     elif suffix in _RASTERS:
-        names = [path.stem + side for side in _WORLD_FILES]
-        names += [f"{path.name}.aux.xml", f"{path.name}.msk"]
+        sides = (*_RASTER_SIDES, f"{suffix}w", f"{suffix[:2]}{suffix[-1]}w")
+        names = [start + side for start in (path.stem, path.name) for side in sides]
+        names += _spill_files(path) if suffix == ".img" else []
     elif suffix == ".gpkg":
-        # While QGIS has the file open, saved edits are in the write-ahead log.
-        log = path.with_name(f"{path.name}-wal")
+        # While QGIS has it open, saved edits are in the write-ahead log, beside the real file.
+        log = Path(f"{path.resolve()}-wal")
         return [path, log] if log.is_file() and log.stat().st_size else [path]
     else:
         return [path]
-    wanted = {name.lower() for name in names}
-    return [path, *sorted(p for p in path.parent.iterdir() if p.name.lower() in wanted)]
+    wanted = {composed(name).lower() for name in names}
+    return [path, *sorted(p for p in path.parent.iterdir() if composed(p.name).lower() in wanted)]
+
+
+def _files_under(folder: Path, seen: set[Path]) -> Iterator[Path]:
+    """Links are followed, as the readers follow them, but no folder is entered twice."""
+    seen.add(folder.resolve())
+    for path in sorted(folder.iterdir()):
+        if path.is_file() and path.suffix != ".lock":
+            yield path
+        elif path.is_dir() and path.resolve() not in seen:
+            yield from _files_under(path, seen)
+
+
+def _spill_files(path: Path) -> list[str]:
+    """An Erdas file names the file that holds its cells, and keeps that name if it is renamed."""
+    names = [other.name for other in path.parent.glob("*.ige") if other.stem != path.stem]
+    if not names:
+        return []
+    with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:
+        return [name for name in names if content.find(os.fsencode(name)) >= 0]
+
+
+def file_digest(path: Path) -> str:
+    """The SHA-256 of this one file."""
+    with path.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
+
+
+def version_of(path: Path) -> object:
+    """Changes when the file or a side file does, even if a copy keeps its size and date."""
+    stats = (part.stat() for part in parts_of(path))
+    return tuple((s.st_size, s.st_mtime_ns, s.st_ctime_ns, s.st_ino) for s in stats)
 
 
 def checksum(path: PathLike) -> str:
     """The SHA-256 of a file; for one with side files, the SHA-256 of all their checksums."""
-    digests = []
     try:
-        for part in parts_of(path):
-            with part.open("rb") as stream:
-                digests.append(hashlib.file_digest(stream, "sha256").hexdigest())
+        digests = list(map(file_digest, parts_of(path)))
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
     if len(digests) == 1:

@@ -1,22 +1,27 @@
-"""Read a table: CSV, TSV, Excel, or the attributes of a layer."""
+"""Read a table: CSV, TSV, a workbook, or the attributes of a layer."""
 
+import re
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
-from geoloc.errors import InputError
+from geoloc.errors import InputError, warn
 from geoloc.io.cells import TABLE_SUFFIXES, load_cells
-from geoloc.io.columns import distinct_names, find_column, find_name, fold, index_by
-from geoloc.io.header import refuse_numbers, split_header
-from geoloc.io.numerals import Numerals, check_decimal, numbers_in_text, to_numbers
+from geoloc.io.columns import LABELS, as_ids, distinct_names, find_column, find_name, fold, index_by
+from geoloc.io.header import Table, find_table, refuse_numbers
+from geoloc.io.nodata import Codes, Nodata
+from geoloc.io.numerals import Numerals, check_decimal, glance, numbers_in_text, to_numbers
 from geoloc.io.sources import locate
 from geoloc.io.storage import PathLike
+from geoloc.io.totals import warn_of_sums
 from geoloc.io.vectors import opened, read_vector
 from geoloc.io.where import filter_rows
 
 _BLANK_TEXT = ["", "n/a", "N/A", "#N/A", "NULL", "<Null>"]  # "NA" and "None" may be names
+_MULTIPLES = {"thousands?|1[ ,.]?000s?|'?000s?": 1_000, "millions?": 1_000_000}
 
 
 @dataclass(frozen=True)
@@ -27,6 +32,7 @@ class Dialect:
     delimiter: str | None = None
     decimal: str | None = None
     header: int | None = None
+    nodata: Nodata = field(default_factory=Nodata)
 
 
 def read_table(
@@ -39,8 +45,9 @@ def read_table(
     delimiter: str | None = None,
     decimal: str | None = None,
     header: int | None = None,
+    nodata: Codes = None,
 ) -> pd.DataFrame:
-    """Read a table as people save it, from CSV, TSV, Excel, Parquet or a layer's attributes.
+    """Read a table as people save it, from CSV, Excel, ODS, Parquet or a layer's attributes.
 
     Parameters
     ----------
@@ -56,6 +63,9 @@ def read_table(
         Needed only when the file leaves them in doubt; the error then says so.
     header : int
         The row that names the columns, counting from 1.
+    nodata : float, str or list
+        Codes for a missing value, besides customary ones such as -9999 and -666666666. NaN says
+        that every number is real.
 
     Examples
     --------
@@ -63,15 +73,45 @@ def read_table(
     >>> read_table(table, id="code", where="beds > 0").index.tolist()
     ['02']
     """
+    dialect = Dialect(encoding, delimiter, decimal, header, Nodata.of(nodata))
+    frame, name = load_table(source, layer, dialect, [id] if id else [], where)
+    return select(frame, where, id, name)
+
+
+def read_keyed(
+    path: Path, key: str, *, layer: str | None = None, where: str | None = None, **written: Any
+) -> tuple[pd.DataFrame, pd.Series]:
+    """A table, and its column of keys. Unlike ids, they may be blank or repeated."""
+    dialect = Dialect(nodata=Nodata.of(written.pop("nodata", None)), **written)
+    frame, name = load_table(path, layer, dialect, [key], where)
+    frame = select(frame, where, None, name)
+    return frame, as_ids(frame[find_column(frame, key, name)])
+
+
+def load_table(
+    source: PathLike | pd.DataFrame,
+    layer: str | None,
+    dialect: Dialect,
+    ids: Collection[str],
+    where: str | None,
+) -> tuple[pd.DataFrame, str]:
+    """All the rows, with no shapes and no codes for a missing value, and the source's name."""
     if isinstance(source, pd.DataFrame):
-        frame, name = pd.DataFrame(source, copy=True), "The table"
+        name = "The table"
+        frame = dialect.nodata.without_words(pd.DataFrame(source, copy=True), name, ids)
     else:
-        dialect = Dialect(encoding, delimiter, decimal, header)
         path = locate(source)
-        frame = load_frame(path, layer, dialect, ids=[id] if id else [], where=where)
+        frame = load_frame(path, layer, dialect, ids=ids, where=where)
         frame, name = frame.reset_index(drop=True), path.name
+    return without_shapes(dialect.nodata.without_numbers(frame, name, ids)), name
+
+
+def without_shapes(frame: pd.DataFrame) -> pd.DataFrame:
+    """The attributes of a layer, as a plain table."""
     shapes = [column for column, kind in frame.dtypes.items() if kind.name == "geometry"]
-    return select(pd.DataFrame(frame.drop(columns=shapes)), where, id, name)
+    table = pd.DataFrame(frame.drop(columns=shapes))
+    table.attrs = frame.attrs
+    return table
 
 
 def select(frame: pd.DataFrame, where: str | None, id: str | None, name: str) -> pd.DataFrame:
@@ -91,14 +131,21 @@ def load_frame(
     *,
     ids: Collection[str] = (),
     where: str | None = None,
+    keys: Collection[str] = (),
 ) -> pd.DataFrame:
-    """Any table or vector file, indexed by row number from 1. Columns in ``ids`` stay as typed."""
+    """Any table or vector file, indexed by row number from 1.
+
+    Columns in ``ids`` stay as typed. In those and in ``keys``, a merged cell holds for each row.
+    """
     check_decimal(dialect.decimal)
     with opened(path, layer) as (file, inner):
         if is_table(file):
-            return _typed(file, inner, dialect, ids)
+            cells = load_cells(file, inner, dialect.encoding, dialect.delimiter)
+            table = find_table(cells, dialect.header, keys=[*ids, *keys], where=str(where or ""))
+            return _typed(table, dialect, ids)
         frame = read_vector(file, inner, dialect.encoding, " ".join([*ids, str(where or "")]))
     frame = frame.set_axis(pd.RangeIndex(1, len(frame) + 1))
+    frame = dialect.nodata.without_words(frame, path.name, ids)
     others = [column for column in frame if fold(column) not in map(fold, ids)]
     for column, values in numbers_in_text(frame[others], path.name, dialect.decimal).items():
         frame[column] = values
@@ -110,32 +157,50 @@ def is_table(path: Path) -> bool:
     return path.suffix.lower() in (*TABLE_SUFFIXES, "") and path.is_file()
 
 
-def _typed(path: Path, layer: str | None, dialect: Dialect, ids: Collection[str]) -> pd.DataFrame:
-    cells = load_cells(path, layer, dialect.encoding, dialect.delimiter)
-    names, body = split_header(cells, dialect.header)
+def _typed(table: Table, dialect: Dialect, ids: Collection[str]) -> pd.DataFrame:
+    body, file = table.body, table.body.name
     if dialect.header is None:
-        refuse_numbers(names, cells.name)
+        refuse_numbers(table.names, file)
     if not len(body.text):
-        raise InputError(f"{cells.name} has a header and no rows. Check that it was saved whole.")
-    names = distinct_names(names, cells.name)
+        raise InputError(f"{file} has a header and no rows. Check that it was saved whole.")
+    names = distinct_names(table.names, file)
+    labels = {name: own for name, own in zip(names, table.labels, strict=True) if own}
+    as_typed = {find_name(names, name, file, labels) for name in ids}
     text = body.text.set_axis(names, axis=1)
-    as_typed = {find_name(names, name, cells.name) for name in ids}
+    if dialect.nodata.words:
+        text = dialect.nodata.without_words(text, file, as_typed).fillna("")
     scans = {}
     for i, name in enumerate(names):
         if name not in as_typed:
             exact = None if body.exact is None else body.exact.iloc[:, i].to_numpy()
-            # A glance at the top spares long text columns a full scan.
-            top = Numerals.scan(text[name].head(50), None if exact is None else exact[:50])
-            if top.mostly_numbers and not (scan := Numerals.scan(text[name], exact)).is_code:
+            # A cell that is stored as a number needs no glance.
+            numeric = exact is not None and exact.any()
+            if not numeric and not Numerals.scan(glance(text[name])).mostly_numbers:
+                continue
+            if not (scan := Numerals.scan(text[name], exact)).is_code:
                 scans[name] = scan
-    numbers = to_numbers(scans, cells.name, dialect.decimal, cells.delimiter)
+    numbers = to_numbers(scans, file, dialect.decimal, body.delimiter)
     columns = {}
     for name, column in text.items():
         if name in numbers:
-            columns[name] = pd.Series(numbers[name], text.index)
+            columns[name] = pd.Series(numbers[name] * _multiple(name, labels, file), text.index)
         else:
             columns[name] = column.mask(column == "") if name in as_typed else _words(column)
-    return pd.DataFrame(columns)
+    frame = pd.DataFrame(columns)
+    warn_of_sums(frame, file)
+    if labels:
+        frame.attrs[LABELS] = labels
+    return frame
+
+
+def _multiple(name: str, labels: dict[str, list[str]], file: str) -> int:
+    """What a column's numbers count, if a row of units says that it is thousands or millions."""
+    for label in labels.get(name, ()):
+        for words, size in _MULTIPLES.items():
+            if re.fullmatch(f"(in |x ?)?({words})", label.strip("()[] ").lower()):
+                warn(f"{file}: column {name!r} is in {label!r}, and was multiplied by {size:,}.")
+                return size
+    return 1
 
 
 def _words(column: pd.Series) -> pd.Series:

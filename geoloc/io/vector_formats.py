@@ -1,9 +1,8 @@
-"""What GeoJSON, Shapefiles and GeoPackages each need checked before GDAL reads them."""
+"""What JSON files and GeoPackages need checked before GDAL reads them."""
 
 import json
 import re
 import sqlite3
-import tempfile
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
@@ -11,16 +10,18 @@ from typing import Any
 
 from geoloc._memory import require
 from geoloc.errors import InputError, warn
-from geoloc.io.sources import head
+from geoloc.io.plain import plain_folder, without_signs
+from geoloc.io.services import refuse_part
 from geoloc.io.storage import parts_of
-from geoloc.io.text import decode, detect, known_encoding
+from geoloc.io.text import decode
 
+_ESRI = re.compile(r'"geometryType"\s*:\s*"esriGeometry.*?"features"\s*:', re.DOTALL)
 _QUOTED = re.compile(r'("coordinates"\s*:\s*)(\[[\[\s]*(?:"[-+.\deE]+"[\[\],\s]*)+\])')
 
 
 @contextmanager
-def safe_geojson(path: Path, encoding: str | None) -> Iterator[Path]:
-    """A UTF-8 copy of a GeoJSON file that does not ask for its CRS to be downloaded."""
+def safe_geojson(path: Path, encoding: str | None) -> Iterator[tuple[Path, str]]:
+    """A UTF-8 copy of whole GeoJSON or Esri JSON that names nothing to download, and its driver."""
     require(6.0 * path.stat().st_size, f"Reading {path.name}", "Save it as a GeoPackage.")
     text = decode(path.read_bytes(), path.name, encoding).strip(" \t\r\n\0\x1a")
 
@@ -46,39 +47,14 @@ def safe_geojson(path: Path, encoding: str | None) -> Iterator[Path]:
             json.loads(text, object_pairs_hook=inspect, strict=False)
         except (json.JSONDecodeError, RecursionError) as error:
             raise InputError(f"{path.name} is not valid JSON ({error}). Export it again.") from None
+    refuse_part(text, path.name)
     text, quoted = _QUOTED.subn(lambda found: found[1] + found[2].replace('"', ""), text)
     if quoted:
         warn(f"{path.name}: {quoted:,} shapes have coordinates in quotes, read as numbers.")
-    with tempfile.TemporaryDirectory(prefix="geoloc-") as folder:
-        copy = Path(folder, path.name)
+    with plain_folder() as folder:
+        copy = folder / without_signs(path.name)
         copy.write_bytes(text.encode())
-        yield copy
-
-
-def shapefile_encoding(path: Path, encoding: str | None) -> str | None:
-    """The encoding of the attributes, or None where the Shapefile declares it."""
-    parts = {part.suffix.lower(): part for part in parts_of(path)}
-    if ".shx" not in parts:
-        raise InputError(
-            f"{path.stem}.shx is missing. A Shapefile is several files: copy its .shx, .dbf and "
-            ".prj along with the .shp."
-        )
-    for part in (path, parts[".shx"]):  # GDAL reads the missing shapes as empty ones
-        if part.stat().st_size < 2 * int.from_bytes(head(part)[24:28], "big"):
-            raise InputError(f"{part.name} is cut short. Export or copy it again.")
-    if ".dbf" not in parts:
-        warn(f"{path.name} has no .dbf beside it, so it has no attributes.")
-    if encoding is not None:
-        return known_encoding(encoding).upper().replace("ISO8859", "ISO-8859")
-    if ".dbf" not in parts or (".cpg" in parts and head(parts[".cpg"]).strip()):
-        return None
-    raw = head(parts[".dbf"], 50_000_000)
-    if raw[29:30] not in (b"\0", b"\x57"):  # 0x57 only says "the writer's own code page"
-        return None
-    start, width = (int.from_bytes(raw[at : at + 2], "little") for at in (8, 10))
-    names = b" ".join(raw[at : at + 11].split(b"\0")[0] for at in range(32, start - 32, 32))
-    records = raw[start : len(raw) - (len(raw) - start) % max(width, 1)]
-    return detect(names + b" " + records, f"{path.name} has no .cpg. Its text").upper()
+        yield copy, "ESRIJSON" if _ESRI.search(text) else "GeoJSON"
 
 
 def check_feature_count(path: Path, count: int) -> None:

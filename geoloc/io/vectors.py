@@ -4,12 +4,9 @@ GDAL picks a driver by content, and some drivers follow references to other file
 commands. So each format is recognised here first, and the rest are refused.
 """
 
-import re
-import shutil
-import tempfile
 import warnings
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -20,18 +17,14 @@ import shapely
 
 from geoloc._memory import require
 from geoloc.errors import GeolocWarning, InputError, warn
-from geoloc.io.cells import TABLE_SUFFIXES
+from geoloc.io import placemarks
+from geoloc.io.cells import TABLE_SUFFIXES, WORKBOOK_SUFFIXES
 from geoloc.io.columns import unused
 from geoloc.io.geometry import parse_shapes
+from geoloc.io.plain import plain_copy
+from geoloc.io.shapefiles import UNDECODED, decoded, shapefile_encoding
 from geoloc.io.sources import choose_layer, gunzipped, head, unzipped
-from geoloc.io.storage import parts_of
-from geoloc.io.text import plain_text
-from geoloc.io.vector_formats import (
-    check_feature_count,
-    check_geopackage,
-    safe_geojson,
-    shapefile_encoding,
-)
+from geoloc.io.vector_formats import check_feature_count, check_geopackage, safe_geojson
 from geoloc.io.where import mentions
 
 _SIGNATURES = {
@@ -42,12 +35,13 @@ _SIGNATURES = {
     ".geoparquet": b"PAR1",
 }
 _JSON = (".geojson", ".json")
-_LAYERS = (*_SIGNATURES, ".geojson", ".gdb")
+_LAYERS = (*_SIGNATURES, ".geojson", ".gdb", *placemarks.SUFFIXES)
 _CURVES = ("CIRCULARSTRING", "COMPOUNDCURVE", "CURVEPOLYGON", "MULTICURVE", "MULTISURFACE")
+_LAYERED = (".gpkg", ".gdb", *WORKBOOK_SUFFIXES, *placemarks.SUFFIXES)
 _NOT_DATA = ("layer_styles", "qgis_projects")
 _FORMATS = (
     "geoloc reads GeoPackage, Shapefile, GeoJSON, GeoParquet, FlatGeobuf, File Geodatabase, "
-    "OpenStreetMap, CSV and Excel files. Export the layer to one of these."
+    "KML, GPX, OpenStreetMap, CSV and spreadsheet files. Export the layer to one of these."
 )
 
 
@@ -64,26 +58,24 @@ def opened(path: Path, layer: str | None) -> Iterator[tuple[Path, str | None]]:
             path, layer = _member(path, layer, name)
         elif path.suffix.lower() in (".dbf", ".shx", ".prj", ".cpg"):
             raise InputError(f"{name} is one part of a Shapefile. Give the path of its .shp file.")
-        if re.search("[!;?]", str(path)) and path.suffix.lower() in (*_LAYERS, *_JSON):
-            # pyogrio would take these signs for the parts of an archive's address.
-            folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="geoloc-")))
-            plain = folder / re.sub("[!;?]", "_", path.name)
-            if path.is_dir():
-                shutil.copytree(path, plain)
-            else:
-                for part in parts_of(path):
-                    shutil.copyfile(part, folder / re.sub("[!;?]", "_", part.name))
-            path = plain
         yield path, layer
+
+
+def file_of(path: Path, layer: str | None) -> Path:
+    """The file that a source stands for: itself, or the one that is read out of a folder."""
+    if path.is_dir() and path.suffix.lower() != ".gdb":
+        with suppress(InputError):  # reading it will say what is amiss
+            return _member(path, layer, path.name)[0]
+    return path
 
 
 def _member(folder: Path, layer: str | None, name: str) -> tuple[Path, str | None]:
     found = sorted(p for depth in ("*", "*/*", "*/*/*") for p in folder.glob(depth))
-    found = [path for path in found if not path.name.startswith(".")]
+    found = [path for path in found if "/." not in f"/{path.relative_to(folder).as_posix()}"]
     layers = [path for path in found if path.suffix.lower() in _LAYERS]
     tables = [path for path in found if path.suffix.lower() in (*TABLE_SUFFIXES, ".json")]
     files = layers or [path for path in tables if path.suffix.lower() != ".txt"] or tables
-    if len(files) == 1 and files[0].suffix.lower() in (".gpkg", ".gdb", ".xlsx", ".xlsm", ".xls"):
+    if len(files) == 1 and files[0].suffix.lower() in _LAYERED:
         return files[0], layer
     members = {path.stem: path for path in files}
     if len(members) < len(files):
@@ -108,19 +100,22 @@ def read_vector(path: Path, layer: str | None, encoding: str | None, asked: str)
         raise InputError(f"{name} is damaged, or not really a {suffix} file. {_FORMATS}")
     if suffix in (".parquet", ".geoparquet"):
         return _parquet(path)
+    if suffix in placemarks.SUFFIXES:
+        return with_geometry(*placemarks.read_placemarks(path, layer), 4326, name)
     with ExitStack() as stack:
-        path = stack.enter_context(plain_text(path))
-        address = str(path)
         if suffix in _JSON:
-            path = stack.enter_context(safe_geojson(path, encoding))
-            address = f"GeoJSON:{path}"
+            path, driver = stack.enter_context(safe_geojson(path, encoding))
+            address = f"{driver}:{path}"
+        else:
+            address = str(path := stack.enter_context(plain_copy(path)))
         encoding = shapefile_encoding(path, encoding) if suffix == ".shp" else None
         curved = suffix == ".gpkg" and check_geopackage(path)
         try:
             with warnings.catch_warnings(record=True) as remarks:
                 warnings.simplefilter("always")
                 layer = _choose(address, layer, name)
-                frame = _read(address, name, layer, encoding, asked)
+                frame = _read(address, name, layer, encoding and UNDECODED, asked)
+                frame = decoded(frame, encoding, name) if encoding else frame
                 if curved:
                     _count_curves(address, name, layer)
         except UnicodeError:

@@ -1,4 +1,4 @@
-"""The ``where`` filter: a small parser for conditions on columns. It never runs code.
+"""The language of ``where`` and ``compute``: expressions on columns. It never runs code.
 
 A condition is true, false or unknown, as in SQL, and only true rows are kept.
 """
@@ -11,6 +11,7 @@ from typing import Any, NoReturn
 import numpy as np
 import pandas as pd
 
+from geoloc._codes import TRUTH
 from geoloc.errors import InputError, warn
 from geoloc.io.columns import comparable, find_column, fold
 from geoloc.io.numerals import plain_digits
@@ -34,7 +35,10 @@ _SUMS = {"+": operator.add, "-": operator.sub}
 _PRODUCTS = {"*": operator.mul, "/": operator.truediv, "%": operator.mod}
 _CONSTANTS = {"true": True, "false": False, "null": None, "none": None}
 _FUNCTIONS = ("lower", "upper", "trim")
-_TRUTH = {"true": 1, "yes": 1, "t": 1, "y": 1, "false": 0, "no": 0, "f": 0, "n": 0}
+_EXAMPLES = {
+    "where": "a condition on columns, such as beds > 0 AND \"site type\" IN ('clinic', 'hospital')",
+    "compute": 'a formula on columns, such as (children + "older people") * 0.4',
+}
 
 
 def filter_rows(frame: pd.DataFrame, where: str, source: str) -> pd.DataFrame:
@@ -48,14 +52,32 @@ def filter_rows(frame: pd.DataFrame, where: str, source: str) -> pd.DataFrame:
         raise InputError(f'where must be text, such as "beds > 0", not {type(where).__name__}.')
     if not where.strip():
         return frame
-    parser = _Parser(frame, where, source)
-    try:
-        kept = parser.condition().fillna(False).to_numpy(bool)
-    except RecursionError:
-        parser.fail("it is nested too deeply")
+    parser = _Parser(frame, "where", where, source)
+    kept = parser.truth(parser.whole()).fillna(False).to_numpy(bool)
     if len(frame) and not kept.any():
-        warn(f"{source}: none of its {len(frame):,} rows meets where = {where!r}.")
+        warn(f"{source}: none of its {len(frame):,} rows meets {parser.quoted}.")
     return frame[kept]
+
+
+def evaluate(frame: pd.DataFrame, formula: str, source: str) -> pd.Series:
+    """The value of an expression in each row. A blank, or a division by zero, gives a blank.
+
+    >>> evaluate(pd.DataFrame({"schools": [2, 0]}), "schools * 400", "table").tolist()
+    [800, 0]
+    """
+    parser = _Parser(frame, "compute", formula, source)
+    values = parser.series(parser.whole())
+    if values.dtype.kind in "iuf":
+        whole = values.dtype.kind != "f" and not values.hasnans
+        values = values.astype(int) if whole else pd.Series(values.to_numpy(float, na_value=np.nan))
+        if (endless := np.isinf(values)).any():
+            warn(
+                f"{source}: {parser.quoted} divides by zero in {endless.sum():,} rows, left blank."
+            )
+            values = values.mask(endless)
+    elif values.dtype.kind == "b" and not values.hasnans:
+        values = values.astype(bool)
+    return values.set_axis(frame.index)
 
 
 def mentions(where: str | None, name: str) -> bool:
@@ -68,11 +90,12 @@ def mentions(where: str | None, name: str) -> bool:
 class _Parser:
     """Recursive descent that computes as it reads. A value is a Series or a constant."""
 
-    def __init__(self, frame: pd.DataFrame, where: str, source: str) -> None:
+    def __init__(self, frame: pd.DataFrame, option: str, where: str, source: str) -> None:
         self.frame = pd.DataFrame(frame).reset_index(drop=True)
+        self.frame.attrs = frame.attrs
         if frame.index.name is not None and frame.index.name not in frame:
             self.frame[frame.index.name] = frame.index
-        self.where, self.source = where, source
+        self.option, self.quoted, self.source = option, f"{option} = {where[:200]!r}", source
         self.tokens: list[tuple[str, str]] = []
         self.at = 0
         self.comparing = False
@@ -80,7 +103,7 @@ class _Parser:
         while position < end:
             token = _TOKEN.match(where, position)
             if token is None or token.lastgroup is None:
-                self.fail(f"{where[position:].strip()[:20]!r} is not part of a condition")
+                self.fail(f"{where[position:].strip()[:20]!r} is not understood")
             kind = {"curly": "text", "curly_quoted": "quoted"}.get(token.lastgroup, token.lastgroup)
             text = token[token.lastgroup]
             quote = {"text": "'", "quoted": '"'}.get(kind, "")
@@ -90,8 +113,7 @@ class _Parser:
 
     def fail(self, reason: str) -> NoReturn:
         raise InputError(
-            f"{self.source}: cannot use where = {self.where[:200]!r}: {reason}. Write a condition "
-            "on columns, such as beds > 0 AND \"site type\" IN ('clinic', 'hospital')."
+            f"{self.source}: cannot use {self.quoted}: {reason}. Write {_EXAMPLES[self.option]}."
         ) from None
 
     def take(self, *options: str) -> str | None:
@@ -108,11 +130,14 @@ class _Parser:
         kind, text = self.tokens[self.at]
         self.fail(f"expected {wanted}, but found {'the end' if kind == 'end' else repr(text)}")
 
-    def condition(self) -> pd.Series:
-        value = self.either()
+    def whole(self) -> Any:
+        try:
+            value = self.either()
+        except RecursionError:
+            self.fail("it is nested too deeply")
         if self.tokens[self.at][0] != "end":
             self.unexpected("AND, OR or the end")
-        return self.truth(value)
+        return value
 
     def either(self) -> Any:
         value = self.both()
@@ -160,17 +185,31 @@ class _Parser:
             return above & self.compare(left, "<=", self.sum())
         if keyword == "in":
             closer = ")" if self.expect("(", "[") == "(" else "]"
-            result = self.truth(False)
+            items = []
             while not self.take(closer):
-                result = result | self.compare(left, "=", self.sum())
+                items.append(self.sum())
                 if not self.peek(closer):
                     self.expect(",", closer)
-            return result
+            return self.among(left, items)
         pattern = self.sum()
         if not isinstance(pattern, str):
             self.fail("LIKE needs a pattern in quotes, such as 'St%'")
         test = _like(comparable(pattern), keyword == "ilike")
         return self.text(left).map(test, na_action="ignore").astype("boolean")
+
+    def among(self, left: Any, items: list[Any]) -> pd.Series:
+        """Constants of one kind are looked up together, so a long list costs one pass."""
+        result = self.truth(False)
+        kinds: dict[tuple[type, bool], list[Any]] = {}
+        for item in items:
+            if isinstance(item, pd.Series) or item in (None, ""):
+                result = result | self.compare(left, "=", item)
+            else:
+                kinds.setdefault((type(item), _is_date(item)), []).append(item)
+        for (_, dated), constants in kinds.items():
+            values, wanted = self.alike(left, pd.Series(constants), dated=dated)
+            result = result | values.isin(wanted).astype("boolean").mask(values.isna())
+        return result
 
     def sum(self) -> Any:
         value = self.product()
@@ -236,16 +275,16 @@ class _Parser:
         if pd.api.types.is_numeric_dtype(values):
             return values.astype("Int64" if values.dtype.kind in "ib" else "Float64")
         text = self.text(values).str.strip().str.lower()
-        words = text.map(lambda cell: _TRUTH.get(cell, plain_digits(cell)), na_action="ignore")
+        words = text.map(lambda cell: TRUTH.get(cell, plain_digits(cell)), na_action="ignore")
         numbers = pd.to_numeric(words.astype(object), errors="coerce").astype("Float64")
         if len(odd := values[(numbers.isna() & text.notna()).to_numpy(bool)]):
-            if not isinstance(value, pd.Series):
-                self.fail(f"{value!r} is not a number")
+            if values.name is None:
+                self.fail(f"{odd.iloc[0]!r} is not a number")
             if len(odd) == text.count():
                 self.fail(f"column {values.name!r} holds text such as {odd.iloc[0]!r}, not numbers")
             warn(
                 f"{self.source}: {len(odd):,} values of {values.name!r}, such as {odd.iloc[0]!r}, "
-                f"are not numbers, and count as missing in where = {self.where!r}."
+                f"are not numbers, and count as missing in {self.quoted}."
             )
         return numbers
 
@@ -273,17 +312,24 @@ class _Parser:
             if test not in (operator.eq, operator.ne):
                 self.fail("a missing value is tested with IS NULL or IS NOT NULL")
             return (blank if test is operator.eq else ~blank).astype("boolean")
+        a, b = self.alike(left, right, dated=_is_date(right))
+        return test(a, b).astype("boolean").mask(a.isna() | b.isna())
+
+    def alike(self, left: Any, right: Any, *, dated: bool) -> tuple[pd.Series, pd.Series]:
+        """Both sides as dates, as numbers or as text."""
         sides = self.series(left), self.series(right)
-        dated = any(isinstance(side, str) and _DATE.fullmatch(side) for side in (left, right))
-        if dated or any(map(pd.api.types.is_datetime64_any_dtype, sides)):
-            a, b = map(self.date, sides)
-            return test(a, b).astype("boolean").mask(a.isna() | b.isna())
-        if any(map(pd.api.types.is_numeric_dtype, sides)):
-            a, b = self.number(left), self.number(right)
-            if any(side.dtype == np.float32 for side in sides):
-                a, b = a.astype("Float32"), b.astype("Float32")
-            return test(a, b).astype("boolean")
-        return test(self.text(left), self.text(right)).astype("boolean")
+        if dated or _is_date(left) or any(map(pd.api.types.is_datetime64_any_dtype, sides)):
+            return self.date(sides[0]), self.date(sides[1])
+        if not any(map(pd.api.types.is_numeric_dtype, sides)):
+            return self.text(left), self.text(right)
+        a, b = self.number(left), self.number(right)
+        if any(side.dtype == np.float32 for side in sides):
+            return a.astype("Float32"), b.astype("Float32")
+        return a, b
+
+
+def _is_date(value: Any) -> bool:
+    return isinstance(value, str) and bool(_DATE.fullmatch(value))
 
 
 def _like(pattern: str, ignore_case: bool) -> Callable[[str], bool]:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from geoloc._codes import as_numbers, measured
 from geoloc._memory import require
 from geoloc.errors import InputError, some, warn
 from geoloc.io.columns import find_column, unused
@@ -89,14 +90,14 @@ def split_zones(
 
 
 def _totals(column: pd.Series) -> np.ndarray:
-    values = pd.to_numeric(column, errors="coerce").to_numpy(float, na_value=np.nan)
+    values = as_numbers(column)
     wrong = column.notna().to_numpy() & ~((values >= 0) & np.isfinite(values))
     if wrong.any():
         raise InputError(
             f"Zone {column.index[wrong][0]} has {some(column[wrong], 1)} in column "
             f"{column.name!r}. A weight must be a number, zero or more."
         )
-    return values
+    return measured(column, "The zones")
 
 
 def _over_area(shapes: np.ndarray, size: float) -> pd.DataFrame:

@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
+from geoloc._codes import measured
 from geoloc.errors import InputError, some, suggest, warn
 from geoloc.mcda.weights import Weights, WeightsLike, direct_weights, labelled
 
@@ -190,7 +191,7 @@ def _values(frame: pd.DataFrame, names: list[Hashable]) -> np.ndarray:
                 f"Unknown criterion {name!r}: the table has no such column. "
                 f"{suggest(name, frame.columns)}"
             )
-        column = pd.to_numeric(frame[name], errors="coerce").to_numpy(float, na_value=np.nan)
+        column = measured(frame[name], "The table")
         if len(bad := np.flatnonzero(~np.isfinite(column))):
             found = frame[name].tolist()[bad[0]]
             raise InputError(

@@ -10,7 +10,15 @@ import pandas as pd
 from geoloc._memory import require
 from geoloc.costs import SparseCosts, lists_of
 from geoloc.errors import InputError, some, warn
-from geoloc.model.values import PerRow, aligned, per_row, positions, require_unique, site_mask
+from geoloc.model.values import (
+    PerRow,
+    aligned,
+    per_row,
+    positions,
+    require_unique,
+    site_mask,
+    with_absent_rows,
+)
 
 
 class Problem:
@@ -28,7 +36,7 @@ class Problem:
         The people at each demand row; 1 by default. A row of weight 0 is allocated, but counts in
         no objective, rule or measure.
     existing : list of ids, or str, optional
-        Sites that are open already and stay open, or the true/false column that marks them.
+        Sites that are open already and stay open, or the yes/no column that marks them.
     site_costs : array or DataFrame, optional
         Site by site, for `Dispersion` and `Spacing`. Straight lines by default.
 
@@ -55,7 +63,8 @@ class Problem:
             raise InputError("The problem has no sites. Give sites=, or costs with a column each.")
         if costs is not None and not len(self._demand):
             raise InputError("The problem has no demand. Give costs with a row for each block.")
-        self._weight = per_row(self._demand, 1 if weight is None else weight, "weight", "demand")
+        people = 1 if weight is None else weight
+        self._weight = per_row(self._demand, people, "weight", "demand", counted=True)
         if len(self._weight) and not self._weight.any():
             raise InputError("Every demand weight is 0. Choose a column that counts people.")
         self._existing = site_mask(self._sites, () if existing is None else existing, "existing")
@@ -71,6 +80,8 @@ class Problem:
             self._unit, self._straight = costs.unit, getattr(lists.source, "straight", False)
             self._reachable = np.diff(lists.starts) > 0
         elif costs is not None:
+            if isinstance(costs, pd.DataFrame):
+                costs = with_absent_rows(costs, self._demand.index)
             self._costs = aligned(costs, self._demand.index, self._sites.index, "costs")
             least = _least(self._costs, self._demand.index, self._sites.index, "costs")
             self._reachable = np.isfinite(least)

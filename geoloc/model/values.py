@@ -6,7 +6,8 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from geoloc.errors import InputError, some
+from geoloc._codes import as_numbers, measured
+from geoloc.errors import InputError, some, warn
 
 PerRow: TypeAlias = str | float | Sequence[float] | Mapping[Any, float] | np.ndarray | pd.Series
 
@@ -99,13 +100,15 @@ def site_mask(sites: pd.DataFrame, chosen: Any, what: str) -> np.ndarray:
     """Which sites are meant by a list of ids, or by the name of a true/false column."""
     if isinstance(chosen, str) and (chosen in sites.columns or chosen not in sites.index):
         flags = column(sites, chosen, what, "sites")
-        odd = ~flags.isin([0, 1])
-        if odd.any():
+        truth, blank = as_numbers(flags), flags.isna().to_numpy()
+        if (odd := ~np.isin(truth, (0, 1)) & ~blank).any():
             raise InputError(
-                f"{what}: column {chosen!r} must be true or false, but site "
+                f"{what}: column {chosen!r} must be true or false, or yes or no, but site "
                 f"{flags.index[odd][0]!r} has {flags[odd].iloc[0]!r}."
             )
-        return flags.to_numpy(bool)
+        if blank.any():
+            warn(f"{what}: {blank.sum():,} sites have no {chosen!r}, which was taken as no.")
+        return truth == 1
     if isinstance(chosen, Mapping):
         chosen = pd.Series(dict(chosen))
     ids = [chosen] if isinstance(chosen, str) or not np.iterable(chosen) else list(chosen)
@@ -125,8 +128,13 @@ def per_row(
     needed: np.ndarray | None = None,
     negative: bool = False,
     infinite: bool = False,
+    counted: bool = False,
 ) -> np.ndarray:
-    """One checked number for each row of the frame. Rows that are not `needed` get 0."""
+    """One checked number for each row of the frame. Rows that are not `needed` get 0.
+
+    In a column of things that were `counted`, 999999 is a code for a missing value.
+    """
+    label = what
     needed = np.ones(len(frame), bool) if needed is None else needed
     if isinstance(given, str):
         raw, what = column(frame, given, what, side), f"{what} (column {given!r})"
@@ -143,7 +151,7 @@ def per_row(
             f"{what} has shape {np.shape(given)}, but the {side} table has {len(frame):,} rows. "
             "Give a column name, one number, or one number per row."
         )
-    values = pd.to_numeric(raw, errors="coerce").to_numpy(float, na_value=np.nan)
+    values = measured(raw, label, blank=counted) if isinstance(given, str) else as_numbers(raw)
     for bad, problem, remedy in (
         (np.isnan(values), "blank or not a number", "Fill it in, or leave the row out"),
         (np.isinf(values) & (not infinite), "infinite", "Give a finite number"),
@@ -156,6 +164,29 @@ def per_row(
                 f"{some(frame.index[rows[:1]])} has {some([raw.iloc[rows[0]]])}. {remedy}."
             )
     return np.where(needed, values, 0.0)
+
+
+def with_absent_rows(costs: pd.DataFrame, rows: pd.Index) -> pd.DataFrame:
+    """Costs from a long table, with no route for each of these rows that it never mentions.
+
+    Routers leave out the trips beyond their limit. Ids that are only written otherwise, or that
+    match nowhere, are left for the caller to refuse.
+    """
+    if not costs.attrs.get("long"):
+        return costs
+    have, wanted = costs.index.astype(str), rows.astype(str)
+    absent = rows[~wanted.isin(have)]
+
+    def bare(ids: pd.Index) -> pd.Index:
+        return ids.astype(str).str.casefold().str.lstrip("0")
+
+    if len(absent) in (0, len(rows)) or bare(absent).isin(bare(have[~have.isin(wanted)])).any():
+        return costs
+    warn(
+        f"The cost table has no row for {len(absent):,} of the {len(rows):,} demand rows "
+        f"({some(absent)}), so they have no route to any site."
+    )
+    return costs.reindex(costs.index.append(absent), fill_value=np.inf)
 
 
 def aligned(matrix: Any, rows: pd.Index, columns: pd.Index, what: str) -> np.ndarray:

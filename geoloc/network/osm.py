@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from geoloc.errors import InputError, warn
-from geoloc.io.osm import matches, osm_file, wanted_tags
+from geoloc.io.osm import matches, wanted_tags
+from geoloc.io.osm_files import osm_file
 from geoloc.network import modes
 from geoloc.network.roads import Roads, assemble, cut, localise, offsets, owners
 

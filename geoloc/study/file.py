@@ -62,7 +62,7 @@ def _text(path: Path) -> str:
 
     try:
         with listening(pass_on=False) as heard:
-            text = read_text(path)
+            text = read_text(path, lenient=True)
     except InputError as error:
         raise InputError(reworded(error)) from None
     repeat([*map(reworded, heard)])

@@ -11,19 +11,23 @@ from geoloc.errors import InputError
 from geoloc.io import (
     Raster,
     checksum,
+    file_of,
     is_raster,
     is_url,
     locate,
-    parts_of,
     read_layer,
     read_raster,
     read_table,
+    version_of,
 )
+from geoloc.io.download import without_secrets
+from geoloc.io.tables import read_keyed
 from geoloc.study import schema
 from geoloc.study.wording import Place, blaming, label
 
 _SHEET = tuple(key for key in schema.Sheet.model_fields if key != "path")
 _SOURCE = tuple(key for key in schema.Source.model_fields if key != "path")
+_RASTER = ("band", "crs", "nodata_value", "unit")
 
 
 def files_in(value: Any, place: Place = ()) -> Iterator[tuple[Place, schema.File]]:
@@ -54,18 +58,22 @@ class Inputs:
             path = locate(text)
         else:
             path = locate(self.folder / text.replace("\\", "/"))
-        if path not in self._digests:
-            self._stamps[path] = _stamp(path)
-            self._digests[path] = checksum(path)
-        self.checksums[_shown(text)] = self._digests[path]
+        self.checksums[_shown(text)] = self._digest(path, source)
         return path
+
+    def _digest(self, path: Path, source: schema.File) -> str:
+        file = file_of(path, source.layer)
+        if file not in self._digests:
+            self._stamps[file] = _stamp(file)
+            self._digests[file] = checksum(file)
+        return self._digests[file]
 
     def digests(self, tables: Any, *place: str) -> list[str]:
         """The checksums of every file that these tables name."""
         found = []
         for where, source in files_in(tables, place):
             with blaming(*where):
-                found.append(self._digests[self.path(source)])
+                found.append(self._digest(self.path(source), source))
         return found
 
     def is_current(self) -> bool:
@@ -78,15 +86,22 @@ class Inputs:
 
     def layer(self, source: schema.Source, *place: str | int) -> gpd.GeoDataFrame:
         with blaming(*place):
-            frame = read_layer(self.path(source), **source.given(*_SOURCE))
+            frame = read_layer(self.path(source), **_options(source, *_SOURCE))
         self.note(place, source, _describe(frame))
         return frame
 
     def table(self, source: schema.Sheet, *place: str | int) -> pd.DataFrame:
         with blaming(*place):
-            frame = read_table(self.path(source), **source.given(*_SHEET, "id"))
+            frame = read_table(self.path(source), **_options(source, *_SHEET, "id"))
         self.note(place, source, _describe(frame))
         return frame
+
+    def keyed(self, source: schema.Sheet, key: str, *place: str | int) -> tuple[pd.DataFrame, Any]:
+        """A table to be joined, and its keys."""
+        with blaming(*place):
+            frame, keys = read_keyed(self.path(source), key, **_options(source, *_SHEET))
+        self.note(place, source, _describe(frame))
+        return frame, keys
 
     def layer_or_table(self, source: schema.Source, *place: str | int) -> pd.DataFrame:
         """For studies that can do without geometry. A file that claims to have it must."""
@@ -103,30 +118,30 @@ class Inputs:
         with blaming(*place):
             path = self.path(source)
             kind = "a raster" if is_raster(path) else "not a raster"
-            foreign = set(_SOURCE) - {"crs"} if is_raster(path) else {"band", "nodata_value"}
+            foreign = set(_SOURCE) - set(_RASTER) if is_raster(path) else {"band", "unit"}
             for key in sorted(source.given(*foreign)):
                 raise InputError(f"{path.name} is {kind}, so {key} does not apply. Remove it.")
             if not is_raster(path):
                 return self.layer(source, *place)
-            raster = read_raster(path, nodata=source.nodata_value, **source.given("band", "crs"))
+            raster = read_raster(path, **_options(source, *_RASTER))
         rows, columns = raster.shape
         size = f"{columns:,} by {rows:,} cells of {raster.resolution:.3g} m"
         self.note(place, source, f"raster of {size}, band {raster.band}, in {raster.crs.name}")
         return raster
 
 
+def _options(source: schema.Table, *keys: str) -> dict[str, Any]:
+    """These keys, as the readers name them."""
+    return {key.removesuffix("_value"): value for key, value in source.given(*keys).items()}
+
+
 def _shown(text: str) -> str:
-    """A source's name for outputs, without the password or key that an address may hold."""
-    if not is_url(text):
-        return text
-    scheme, _, rest = text.partition("?")[0].partition("://")
-    host, slash, tail = rest.partition("/")
-    return f"{scheme}://{host.rpartition('@')[2]}{slash}{tail}"
+    return without_secrets(text) if is_url(text) else text
 
 
 def _stamp(path: Path) -> object:
     try:
-        return [(part.stat().st_size, part.stat().st_mtime_ns) for part in parts_of(path)]
+        return version_of(path)
     except OSError:
         return None
 

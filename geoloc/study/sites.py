@@ -1,44 +1,15 @@
-"""Complete the tables of demand and sites, and make one table of all the sites."""
+"""Make one table of all the sites."""
 
 from collections.abc import Hashable
-from typing import Any
 
 import geopandas as gpd
-import numpy as np
 import pandas as pd
 
-from geoloc.errors import InputError, some, warn
+from geoloc._codes import TRUTH
+from geoloc.errors import some, warn
 from geoloc.io.columns import fold, unused
 
 _SAME_PLACE = 1.0  # metres
-
-
-def with_zones(frame: pd.DataFrame, zones: gpd.GeoDataFrame, what: str) -> pd.DataFrame:
-    """Copy the columns of the zone that each row lies in."""
-    if not isinstance(frame, gpd.GeoDataFrame):
-        raise InputError(f"The {what} have no geometry, so no zones can be joined to them.")
-    points = frame.representative_point().to_numpy()
-    rows, found = zones.to_crs(frame.crs).sindex.query(points, "intersects", sort=True)
-    rows, first = np.unique(rows, return_index=True)
-    if len(rows) < len(frame):
-        warn(f"{len(frame) - len(rows):,} of {len(frame):,} {what} lie in no joined zone.")
-    values = pd.DataFrame(zones.drop(columns=zones.geometry.name)).iloc[found[first]]
-    if replaced := values.columns.intersection(frame.columns).tolist():
-        warn(f"The joined zones replaced {some(replaced)} of the {what}.")
-    return frame.assign(**values.set_axis(frame.index[rows]).reindex(frame.index))
-
-
-def filled(frame: pd.DataFrame, values: dict[str, Any], what: str) -> pd.DataFrame:
-    """Give blank cells, or a whole new column, the value that the study sets."""
-    for name, value in values.items():
-        column = next((column for column in frame.columns if fold(column) == fold(name)), None)
-        if column is None:
-            frame = frame.assign(**{name: value})
-        elif (blank := frame[column].isna()).any():
-            warn(f"{blank.sum():,} {what} had no {column!r}, and were given {value!r}.")
-            frame = frame.assign(**{column: frame[column].astype(object).mask(blank, value)})
-            frame[column] = frame[column].infer_objects()
-    return frame
 
 
 def combined(
@@ -82,6 +53,12 @@ def combined(
 
 def _with_flags(table: pd.DataFrame, other: pd.DataFrame) -> pd.DataFrame:
     """A true/false column that only the other table has is false here; whole numbers stay so."""
-    flags = other.select_dtypes("bool").columns.difference(table.columns)
+    flags = [name for name in other.columns.difference(table.columns) if _is_flag(other[name])]
+    no = {name: False if other[name].dtype.kind == "b" else "no" for name in flags}
     whole = table.select_dtypes("integer").columns.difference(other.columns)
-    return table.astype(dict.fromkeys(whole, "Int64")).assign(**dict.fromkeys(flags, False))
+    return table.astype(dict.fromkeys(whole, "Int64")).assign(**no)
+
+
+def _is_flag(column: pd.Series) -> bool:
+    words = {str(word).casefold() for word in column.dropna().unique()}
+    return bool(words) and words <= TRUTH.keys() and max(map(len, words)) > 1

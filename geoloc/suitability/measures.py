@@ -35,6 +35,11 @@ def measure_of(criterion: Criterion, grid: Grid, name: str, network: Any) -> Mea
     if kind in RASTER_MEASURES:
         raster = raster_on(criterion._source, grid, name)
         if kind == "slope":
+            if raster.unit is None and "foot" in raster.crs.axis_info[0].unit_name:
+                warn(
+                    f"{name}: the grid is in feet, but states no unit for its heights. They were "
+                    'taken as metres; if they are feet, read the raster with unit = "ft".'
+                )
             return Slope(raster, grid)
         return RasterValues.of(raster, grid, codes=bool(table))
     if kind == "travel" and network is None:

@@ -10,6 +10,7 @@ import shapely
 from pyproj import CRS
 
 from geoloc import io
+from geoloc._codes import as_numbers, measured
 from geoloc.errors import InputError, warn
 from geoloc.suitability.grid import Grid
 
@@ -76,13 +77,12 @@ def _extent(grid: Grid) -> gpd.GeoDataFrame:
 
 
 def numbers(values: pd.Series, name: str) -> np.ndarray:
-    """A column as floats, with NaN for blanks."""
-    parsed = pd.to_numeric(values, errors="coerce").to_numpy(float, na_value=np.nan)
-    wrong = ~np.isfinite(parsed) & values.notna().to_numpy()
+    """A column as floats, with NaN for blanks and for codes that mean one."""
+    wrong = ~np.isfinite(as_numbers(values)) & values.notna().to_numpy()
     if wrong.any():
         raise InputError(
             f"{name}: column {values.name!r} holds {values[wrong].iloc[0]!r} in row "
             f"{values.index[wrong][0]}, which is not a finite number. Correct it, or score the "
             'column with measure = "field" and a table of categories.'
         )
-    return parsed
+    return measured(values, name)

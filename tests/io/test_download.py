@@ -89,9 +89,9 @@ def test_failures_are_retried_a_few_times_and_never_cached(server, reply, said):
 def test_retry_after_is_honoured_within_reason(server, monkeypatch):
     waits = []
     monkeypatch.setattr("geoloc.io.download.time.sleep", waits.append)
-    server.replies = [(429, b"", {"Retry-After": s}) for s in ("7", "86400", "soon")] + [WHOLE]
+    server.replies = [(429, b"", {"Retry-After": s}) for s in ("7", "120", "soon")] + [WHOLE]
     fetch(server.url)
-    assert waits == [7, 30, 4]
+    assert waits == [7, 120, 4]
 
 
 def test_a_body_that_fails_the_check_is_retried(server):

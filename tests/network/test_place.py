@@ -50,7 +50,7 @@ class Handler(BaseHTTPRequestHandler):
             return
         status, body = (reply, "") if isinstance(reply, int) else (200, reply)
         self.send_response(status)
-        self.send_header("Retry-After", "86400")
+        self.send_header("Retry-After", "20")
         self.send_header("Content-Length", str(len(ROADS if body == "hang up" else body)))
         self.end_headers()
         self.wfile.write((ROADS[:50] if body == "hang up" else body).encode())

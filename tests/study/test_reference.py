@@ -35,7 +35,7 @@ def test_every_key_is_in_the_reference():
     [
         (schema.Criterion, gl.Criterion, {"source"}),
         (schema.Exclusion, gl.Exclusion, {"source"}),
-        (schema.Source, gl.read_layer, {"source", "to_crs"}),
+        (schema.Source, gl.read_layer, {"source", "to_crs", "nodata"}),
         (schema.CostTable, gl.read_costs, {"source"}),
         (schema.Panel, gl.expert_panel, set()),
         (schema.Candidates, gl.Surface.candidates, {"self", "parcels", "network"}),

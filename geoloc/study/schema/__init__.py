@@ -27,13 +27,14 @@ from geoloc.study.schema.model import (
 )
 from geoloc.study.schema.places import (
     Candidates,
+    Completed,
     Costs,
     CostTable,
     Demand,
     Existing,
+    Join,
     Network,
     SiteCosts,
-    Zones,
 )
 from geoloc.study.schema.suitability import Criterion, Exclusion, Suitability
 from geoloc.study.schema.weights import Judgements, Panel, Score, Weights
@@ -44,6 +45,7 @@ __all__ = [
     "Analysis",
     "Candidates",
     "Compare",
+    "Completed",
     "CostTable",
     "Costs",
     "Criterion",
@@ -51,6 +53,7 @@ __all__ = [
     "Exclusion",
     "Existing",
     "File",
+    "Join",
     "Judgements",
     "Layer",
     "LayerOrRaster",
@@ -65,7 +68,6 @@ __all__ = [
     "Sweep",
     "Table",
     "Weights",
-    "Zones",
 ]
 
 FORMAT = 1

@@ -61,6 +61,7 @@ class Sheet(File):
     delimiter: str | None = None
     decimal: str | None = None
     header: int | None = None
+    nodata_value: float | str | list[float | str] | None = None
 
 
 class Source(Sheet):
@@ -77,4 +78,4 @@ class Layer(Source):
 
 class LayerOrRaster(Layer):
     band: int | str | None = None
-    nodata_value: float | None = None
+    unit: str | None = None

@@ -7,41 +7,49 @@ from pydantic import BeforeValidator, model_validator
 from geoloc.study.schema.base import Count, File, Layer, Names, Positive, Sheet, Source, listed
 
 
-class Zones(Layer):
+class Join(Layer):
     columns: Names
+    on: str | None = None
+
+    @model_validator(mode="after")
+    def _by_key_or_by_location(self) -> Self:
+        if self.on is not None and (keys := self.given("tags", "crs", "x", "y")):
+            raise ValueError(f"{next(iter(keys))} goes with a join by location, not with on.")
+        return self
 
 
-Joins = Annotated[list[Zones], BeforeValidator(listed)]
-Fill = dict[str, bool | int | float | str]
+class Completed(Source):
+    """Rows that may be given more columns, in the order of these keys."""
+
+    join: Annotated[list[Join], BeforeValidator(listed)] = []
+    fill: dict[str, bool | int | float | str] = {}
+    compute: dict[str, str] = {}
 
 
-class Existing(Layer):
-    fill: Fill = {}
+class Existing(Completed):
+    path: str
 
 
-class Demand(Layer):
-    join: Joins = []
-    fill: Fill = {}
+class Demand(Completed):
+    path: str
     weight: str | None = None
     split: Positive | None = None
     split_by: Literal["roads", "area"] | None = None
     counts: Names = []
 
 
-class Candidates(Source):
+class Candidates(Completed):
     top_classes: Count | None = None
     count: Count | None = None
     spacing: float | None = None
     method: str | None = None
     min_area: float | None = None
     reach: float | None = None
-    join: Joins = []
-    fill: Fill = {}
 
     @property
     def drawing(self) -> dict[str, Any]:
         """The given options of `Surface.candidates`."""
-        return self.beyond(Source, "join", "fill")
+        return self.beyond(Completed)
 
 
 class Network(File):
@@ -79,10 +87,16 @@ class CostTable(Sheet):
     site: str | None = None
     cost: str | None = None
     no_route: float | None = None
+    unit: str | None = None
+
+    @model_validator(mode="after")
+    def _blank_is_no_route(self) -> Self:
+        if self.nodata_value is not None:
+            raise ValueError("A cost table names its code with no_route, not with nodata_value.")
+        return self
 
 
 class Costs(CostTable):
-    unit: Literal["m", "min"] | None = None
     cutoff: Positive | None = None
     nearest: Count | None = None
 

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from geoloc.errors import InputError, some, warn
-from geoloc.study import edits, schema, sites, weighting
+from geoloc.study import edits, schema, weighting
 from geoloc.study.cache import LAYER, key_of
 from geoloc.study.stages import given, land, layers, roads, tables
 from geoloc.study.workspace import Workspace, stage
@@ -70,14 +70,11 @@ def _on_surface(work: Workspace, surface: Surface) -> pd.DataFrame:
 
 
 def _described(work: Workspace, frame: pd.DataFrame) -> pd.DataFrame:
-    """The candidates with their robustness, joined columns, filled values and scores."""
+    """The candidates with their robustness, further columns and scores."""
     spec = work.study.candidates or schema.Candidates()
     if (robustness := land.robustness(work)) is not None:
         frame = frame.assign(robustness=robustness.score(frame[["geometry"]])["robustness"])
-    for number, join in enumerate(spec.join):
-        zones = given.zones(work, join, "candidates", "join", number)
-        frame = sites.with_zones(frame, zones, "candidates")
-    frame = sites.filled(frame, spec.fill, "candidates")
+    frame = given.completed(work, frame, spec, "candidates")
     for name, score in work.study.scores.items():
         frame = weighting.with_score(frame, name, score, work.inputs)
     return frame

@@ -1,15 +1,17 @@
 """The layers as their files hold them, and where on earth they put the study."""
 
+from collections.abc import Collection
 from typing import Any
 
 import geopandas as gpd
+import numpy as np
 import pandas as pd
 
 from geoloc import io
 from geoloc.errors import InputError
 from geoloc.io.columns import fold
-from geoloc.study import edits, schema, sites
-from geoloc.study.wording import blaming, label
+from geoloc.study import columns, edits, schema
+from geoloc.study.wording import Place, blaming, label
 from geoloc.study.workspace import Workspace, stage
 
 
@@ -32,7 +34,7 @@ def demand(work: Workspace) -> pd.DataFrame | None:
     spec = work.study.demand
     if spec is None:
         return None
-    return sites.filled(_some_rows(read(work, spec, "demand"), spec), spec.fill, "demand rows")
+    return _some_rows(read(work, spec, "demand"), spec)
 
 
 @stage("read", "candidates")
@@ -88,9 +90,41 @@ def placed(work: Workspace, frame: pd.DataFrame, *place: str) -> pd.DataFrame:
     return overlapping(work, frame, *place).to_crs(crs(work))
 
 
-def zones(work: Workspace, spec: schema.Zones, *place: str | int) -> gpd.GeoDataFrame:
-    """The columns of a ``join`` that are to be copied, with their shapes."""
-    layer = overlapping(work, work.inputs.layer(spec, *place), *place)
-    with blaming(*place):
-        columns = [io.find_column(layer, column, spec.path) for column in spec.columns]
-    return layer[[*columns, layer.geometry.name]]
+def completed(
+    work: Workspace,
+    frame: pd.DataFrame,
+    spec: schema.Completed,
+    name: str,
+    *,
+    skip: Collection[int] = (),
+    counts: Collection[str] = (),
+) -> pd.DataFrame:
+    """The rows of table ``name``, joined (but for the joins to ``skip``), filled and computed."""
+    what = {"demand": "demand rows", "candidates": name}.get(name, f"rows of [{name}]")
+    for number, join in enumerate(spec.join):
+        if number not in skip:
+            with blaming(name, "join", number):
+                values, rows = _matched(work, frame, join, what, (name, "join", number))
+                for asked, (_, column) in zip(join.columns, values.items(), strict=True):
+                    if {fold(asked), fold(column.name)} & set(map(fold, counts)):
+                        columns.warn_of_copies(column, rows, join.path)
+                frame = columns.joined(frame, values, rows, what)
+    return columns.computed(columns.filled(frame, spec.fill, what), spec.compute, what)
+
+
+def _matched(
+    work: Workspace, frame: pd.DataFrame, join: schema.Join, what: str, place: Place
+) -> tuple[pd.DataFrame, np.ndarray]:
+    """The columns that a join copies, and the position there of each of the frame's rows."""
+    if join.on is None:
+        table = overlapping(work, work.inputs.layer(join, *place), *place)
+    else:
+        table, keys = work.inputs.keyed(join, join.id or join.on, *place)
+    found = [io.find_column(table, column, join.path) for column in join.columns]
+    # A column that was asked for by its label goes by that.
+    names = [c if fold(c) == fold(to) else to for c, to in zip(found, join.columns, strict=True)]
+    values = pd.DataFrame(table[found]).set_axis(names, axis=1)
+    if join.on is None:
+        return values, columns.rows_by_location(frame, table, what)
+    ours = columns.keys_of(frame, join.on, what)
+    return values, columns.rows_by_key(ours, keys, values, join.path, what)

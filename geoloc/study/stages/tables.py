@@ -17,11 +17,7 @@ COSTS = Codec[Any](save_costs, load_costs)
 @stage("costs", "costs")
 def costs(work: Workspace) -> pd.DataFrame | None:
     spec = work.study.costs
-    if spec is None or spec.path is None:
-        return None
-    table = _read(work, spec, "costs")
-    table.attrs["unit"] = spec.unit or ""
-    return table
+    return None if spec is None or spec.path is None else _read(work, spec, "costs")
 
 
 @stage("costs", "site_costs")
@@ -35,15 +31,14 @@ def _read(work: Workspace, spec: schema.CostTable, name: str) -> pd.DataFrame:
     options = spec.given(*(key for key in schema.CostTable.model_fields if key != "path"))
     key = key_of(spec, work.inputs.digests(spec, name))
     table = work.cache.get("cost table", key, COSTS, lambda: io.read_costs(path, **options))
+    table.attrs = {"unit": table.attrs.get("unit", ""), "long": spec.cost is not None}
     work.inputs.note((name,), spec, "costs from {:,} places to {:,}".format(*table.shape))
     return table
 
 
-def matched(table: pd.DataFrame, rows: pd.Index | None, columns: pd.Index) -> pd.DataFrame:
+def matched(table: pd.DataFrame, rows: pd.Index, columns: pd.Index) -> pd.DataFrame:
     """The part of a table for these ids, which one file may hold as text and one as numbers."""
     for axis, wanted in enumerate((rows, columns)):
-        if wanted is None:
-            continue
         side, have = ("rows", "sites")[axis], table.axes[axis].astype(str)
         found = have.get_indexer(wanted.astype(str))
         if (found < 0).any():
