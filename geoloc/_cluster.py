@@ -11,6 +11,8 @@ S = TypeVar("S")
 T = TypeVar("T")
 R = TypeVar("R")
 
+_PATIENCE = 15.0  # seconds for a worker to come back
+
 
 def connect(address: str) -> Any:
     """Open a Dask client on the scheduler that the user named."""
@@ -74,8 +76,29 @@ def _on_cluster(
         for piece in pieces:
             waiting.append(client.submit(_call, function, held, _Parcel(piece), pure=False))
             if len(waiting) > 2 * threads:
-                yield waiting.popleft().result()
+                yield _result(waiting.popleft(), client)
         while waiting:
-            yield waiting.popleft().result()
+            yield _result(waiting.popleft(), client)
     finally:
         client.cancel([*waiting, held])
+
+
+def _result(future: Any, client: Any) -> Any:
+    from distributed import KilledWorker
+
+    remedy = "Give each worker more memory (dask worker --memory-limit), or run without a cluster."
+    deserted = False
+    while not future.done():
+        try:
+            future.exception(_PATIENCE)
+        except TimeoutError:
+            before, deserted = deserted, not client.nthreads()
+            if before and deserted:
+                raise InputError(f"All the Dask workers have died or left. {remedy}") from None
+    try:
+        return future.result()
+    except KilledWorker as error:
+        raise InputError(
+            f"One piece of the work killed {error.allowed_failures + 1} Dask workers in turn, most "
+            f"likely by taking all their memory. {remedy}"
+        ) from None

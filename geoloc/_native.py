@@ -18,7 +18,10 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 
     Ctrl-C is seen only between calls, so one call should not run for long.
     """
-    return numba.njit(cache=True, **_OPTIONS)(function)
+    try:
+        return numba.njit(cache=True, **_OPTIONS)(function)
+    except RuntimeError:  # neither the install nor the user's home can be written to
+        return numba.njit(**_OPTIONS)(function)
 
 
 def inner_kernel(function: Callable[..., Any]) -> Callable[..., Any]:

@@ -301,9 +301,7 @@ def _checked(costs: pd.DataFrame, no_route: float | None, name: str) -> pd.DataF
         raise InputError(f"{name} has no costs. Check the file, and where if it is set.")
     absent = np.isnan(values)
     if absent.any():
-        warn(
-            f"{name}: {absent.sum():,} of {values.size:,} pairs have no cost, and so no route."
-        )
+        warn(f"{name}: {absent.sum():,} of {values.size:,} pairs have no cost, and so no route.")
     values[absent | (values == no_route)] = np.inf
     if no_route != np.inf and (codes := _stand_ins(values, name)):
         coded = np.isin(values, codes)

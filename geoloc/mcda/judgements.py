@@ -3,7 +3,7 @@
 import math
 import re
 import unicodedata
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Collection, Hashable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -57,11 +57,12 @@ def is_triple(item: Any) -> bool:
         isinstance(item, list | tuple)
         and len(item) == 3
         and all(isinstance(name, str) for name in item[:2])
-        and not _is_ratio(item[0])
+        and not is_ratio(item[0])
     )
 
 
-def _is_ratio(value: Any) -> bool:
+def is_ratio(value: Any) -> bool:
+    """Whether this is a number, a fraction or a blank."""
     try:
         parse_ratio(value)
     except ValueError:
@@ -131,6 +132,15 @@ def from_triples(triples: Iterable[Any]) -> pd.DataFrame:
         matrix[i, j], matrix[j, i] = value, 1 / value
     index = pd.Index(list(names), tupleize_cols=False)
     return pd.DataFrame(matrix, index=index, columns=index)
+
+
+def geometric_mean(matrices: Collection[pd.DataFrame]) -> pd.DataFrame:
+    """A group's matrix: the geometric mean of each pair over those who judged it."""
+    names = list(dict.fromkeys(name for matrix in matrices for name in matrix.index))
+    logs = np.log([matrix.reindex(index=names, columns=names) for matrix in matrices])
+    count = (~np.isnan(logs)).sum(axis=0)
+    mean = np.where(count, np.nansum(logs, axis=0) / np.maximum(count, 1), np.nan)
+    return pd.DataFrame(np.exp(mean), index=names, columns=names)
 
 
 def _judgement(first: Hashable, second: Hashable, typed: Any) -> float:

@@ -4,12 +4,16 @@ import math
 import os
 import re
 import unicodedata
+from collections.abc import Hashable
+from itertools import combinations
 from pathlib import Path
 
 import pandas as pd
 
 from geoloc.errors import InputError, some, suggest, warn
-from geoloc.mcda.judgements import from_triples, parse_ratio
+from geoloc.mcda import questionnaires
+from geoloc.mcda.judgements import from_triples, geometric_mean, is_ratio, parse_ratio
+from geoloc.mcda.questionnaires import Rows, Typed
 
 # How month names begin in English, and where they differ in other Latin-script languages.
 _MONTHS = (
@@ -27,8 +31,7 @@ _SUMMARIES = {"sum", "total", "weight", "weights", "priority", "priorities", "av
 _FIRST = re.compile(r"\b(first|left|row)\b|[ _]a$|\D1$", re.IGNORECASE)
 _SECOND = re.compile(r"\b(second|right|column)\b|[ _]b$|\D2$", re.IGNORECASE)
 
-_Rows = list[list[str]]
-_Typed = tuple[str, str, str]
+_TITLES = 20  # the most rows above a table
 
 
 def read_comparisons(
@@ -38,7 +41,8 @@ def read_comparisons(
 
     The file holds a square matrix with the criteria along its top and side, or three columns:
     first criterion, second criterion, value. One triangle is enough. Fractions are read as
-    typed, also where Excel has turned ``1/3`` into a date.
+    typed, also where Excel has turned ``1/3`` into a date. A questionnaire may have columns for
+    who answered and for which criterion wins, or a row per respondent and a column per pair.
 
     Parameters
     ----------
@@ -52,20 +56,32 @@ def read_comparisons(
     Returns
     -------
     pandas.DataFrame
-        The reciprocal matrix, with NaN for pairs that were not compared.
+        The reciprocal matrix, with NaN for pairs that were not compared. Of several respondents,
+        it is their geometric mean.
     """
+    found = read_judgements(path, layer=layer, encoding=encoding)
+    return geometric_mean(found.values()) if isinstance(found, dict) else found
+
+
+def read_judgements(
+    path: str | os.PathLike[str], *, layer: str | None = None, encoding: str | None = None
+) -> pd.DataFrame | dict[Hashable, pd.DataFrame]:
+    """The matrix in a file, or that of each of its respondents."""
     from geoloc.io import read_cells
 
     cells = read_cells(path, layer=layer, encoding=encoding)
-    name = Path(path).name
+    about = name = Path(path).name
+    matrices = {}
     try:
-        typed = _judgements(_trimmed(cells), name)
-        return from_triples(_without_dates(typed, name))
+        for member, typed in _members(_trimmed(cells), name).items():
+            about = name if member is None else f"{name}, {member}"
+            matrices[member] = from_triples(_without_dates(typed, about))
     except InputError as error:
-        raise InputError(f"{name}: {error}") from None
+        raise InputError(f"{about}: {error}") from None
+    return matrices if len(matrices) > 1 else next(iter(matrices.values()))
 
 
-def _trimmed(cells: _Rows) -> _Rows:
+def _trimmed(cells: Rows) -> Rows:
     """The rows without titles, notes, blank rows and blank columns."""
     rows = [[" ".join(unicodedata.normalize("NFC", cell).split()) for cell in row] for row in cells]
     width = max(map(len, rows), default=0)
@@ -80,20 +96,35 @@ def _trimmed(cells: _Rows) -> _Rows:
 
 def _is_value(cell: str) -> bool:
     """Whether a cell can be a judgement. A blank can."""
-    try:
-        parse_ratio(cell)
-    except ValueError:
-        return _date_as_fraction(cell) is not None
-    return True
+    return is_ratio(cell) or _date_as_fraction(cell) is not None
 
 
 def _is_number(cell: str) -> bool:
     return any(map(str.isnumeric, cell)) and _is_value(cell)
 
 
-def _judgements(rows: _Rows, file: str) -> list[_Typed]:
-    """Tell the layout, and give each judgement as (first, second, text)."""
-    for top, header in enumerate(rows[:-1]):
+def _members(rows: Rows, file: str) -> dict[Hashable, list[Typed]]:
+    """Tell the layout, and give each respondent's judgements as (first, second, text)."""
+    if tables := questionnaires.by_respondent(rows):
+        return {who: own for who, table in tables.items() for own in _only(table, file, who)}
+    if (typed := _as_matrix(rows, file)) is not None:
+        return {None: typed}
+    for top, header in enumerate(rows[:-1][:_TITLES]):
+        pairs = questionnaires.pairs_in(header)
+        if pairs and any(_is_number(row[k]) for row in rows[top + 1 : top + 3] for k in pairs):
+            return questionnaires.by_row(rows[top:], pairs, file)
+    return _as_list(rows, file)
+
+
+def _only(rows: Rows, file: str, who: Hashable) -> list[list[Typed]]:
+    found = list(_members(rows, file).values())
+    if len(found) > 1:
+        raise InputError(f"{who!r} has several sets of judgements. Keep one for each respondent.")
+    return found
+
+
+def _as_matrix(rows: Rows, file: str) -> list[Typed] | None:
+    for top, header in enumerate(rows[:-1][:_TITLES]):
         body = rows[top + 1 :]
         if top == 0 and header[0] and not header[-1] and _same(header[0], body[0][0]):
             header = ["", *header[:-1]]  # no corner cell, as R writes it
@@ -101,25 +132,56 @@ def _judgements(rows: _Rows, file: str) -> list[_Typed]:
             if _is_matrix(header, body, side):
                 order = [side, *(k for k in range(len(header)) if k != side)]
                 return _from_matrix([[row[k] for k in order] for row in [header, *body]], file)
+    return None
+
+
+def _as_list(rows: Rows, file: str) -> dict[Hashable, list[Typed]]:
     header, body = rows[0], rows[1:]
     if len(body) == len(header) and all(_is_value(cell) for row in body for cell in row):
         named = [[name, *row] for name, row in zip(header, body, strict=True)]
-        return _from_matrix([["", *header], *named], file)
-    columns = range(len(header))
+        return {None: _from_matrix([["", *header], *named], file)}
+    columns = [k for k, heading in enumerate(header) if not questionnaires.is_numbering(heading)]
     texts = [k for k in columns if 2 * sum(not _is_value(row[k]) for row in rows) > len(rows)]
     numbers = [k for k in columns if k not in texts and any(_is_number(row[k]) for row in rows)]
-    if len(texts) > 1 and len(numbers) == 1:
-        first, second = texts[:2]
-        headed = not _is_value(header[numbers[0]])
-        if headed and _SECOND.search(header[first]) and _FIRST.search(header[second]):
-            first, second = second, first
-        return _from_list([(row[first], row[second], row[numbers[0]]) for row in rows], file)
-    if not numbers or len(texts) != 1:
+    if not numbers or not texts:
         raise InputError(
             "No comparisons were found. Give a matrix with the same criteria along its top and "
             "side, or three columns: first criterion, second criterion, value."
         )
-    return _from_matrix(rows, file)
+    if len(texts) == 1:
+        return {None: _from_matrix(rows, file)}
+    if _is_value(header[numbers[-1]]):
+        rows = [header := [f"column {k + 1}" for k in range(len(header))], *rows]
+    first, second = _criteria_columns(rows, texts)
+    winner = questionnaires.winner_column(rows, first, second)
+    numbers = [k for k in numbers if k != winner]
+    headings = [header[k] for k in numbers]
+    if len(numbers) != 1 and not questionnaires.are_respondents(headings):
+        raise InputError(
+            f"The judgements must be in one column of numbers, but there are {len(numbers)}: "
+            f"{some(headings)}. If each is a person's, head them 'expert 1', 'expert 2' and so on."
+        )
+    others = [k for k in columns if k not in (first, second, winner, *numbers)]
+    questionnaires.check_others(rows, others, [(row[first], row[second]) for row in rows], file)
+    members: dict[Hashable, list[Typed]] = {}
+    for k in numbers:
+        typed = [(row[first], row[second], row[k]) for row in rows[1:]]
+        if winner is not None:
+            typed = questionnaires.directed(rows, first, second, k, winner)
+        members[header[k] if numbers[1:] else None] = _from_list(typed, file)
+    return members
+
+
+def _criteria_columns(rows: Rows, texts: list[int]) -> tuple[int, int]:
+    """The two columns that name the pairs: they share names, but never in one row."""
+
+    def fit(pair: tuple[int, int]) -> tuple[bool, bool]:
+        one, other = ([_key(row[k]) for row in rows[1:] if all(row[j] for j in pair)] for k in pair)
+        return not set(one).isdisjoint(other), all(map(str.__ne__, one, other))
+
+    first, second = max(combinations(texts, 2), key=fit)
+    swapped = _SECOND.search(rows[0][first]) and _FIRST.search(rows[0][second])
+    return (second, first) if swapped else (first, second)
 
 
 def _key(name: str) -> str:
@@ -131,7 +193,7 @@ def _same(one: str, other: str) -> bool:
     return one.casefold() == other.casefold()
 
 
-def _is_matrix(header: list[str], body: _Rows, side: int) -> bool:
+def _is_matrix(header: list[str], body: Rows, side: int) -> bool:
     """Whether the names down this column head most of the others, with values under them."""
     names = {row[side].casefold() for row in body if side == 0 or not _is_value(row[side])}
     heads = [k for k, cell in enumerate(header) if cell and k != side]
@@ -140,7 +202,7 @@ def _is_matrix(header: list[str], body: _Rows, side: int) -> bool:
     return len(heads) > 1 and 2 * len(matched) >= len(heads) and 2 * sum(under) > len(under)
 
 
-def _from_list(rows: list[_Typed], file: str) -> list[_Typed]:
+def _from_list(rows: list[Typed], file: str) -> list[Typed]:
     """The rows that hold a number or name a criterion. The others are headings and notes."""
     if totals := [row for row in rows if row[0].casefold() in _SUMMARIES and not row[1]]:
         warn(f"{file}: left out the row {some(row[0] for row in totals)}.")
@@ -160,7 +222,7 @@ def _from_list(rows: list[_Typed], file: str) -> list[_Typed]:
     ]
 
 
-def _from_matrix(rows: _Rows, file: str) -> list[_Typed]:
+def _from_matrix(rows: Rows, file: str) -> list[Typed]:
     header, *body = rows
     top, side = [cell.casefold() for cell in header], [row[0].casefold() for row in body]
 
@@ -214,7 +276,7 @@ def _date_as_fraction(cell: str) -> int | None:
     return parts[1] if len(parts) == 2 and parts[0] == 1 and parts[1] <= 9 else None
 
 
-def _without_dates(typed: list[_Typed], file: str) -> list[tuple[str, str, str | float]]:
+def _without_dates(typed: list[Typed], file: str) -> list[tuple[str, str, str | float]]:
     """Put back the fractions that a spreadsheet turned into dates."""
     texts = {(first, second): text for first, second, text in typed}
     mended: list[tuple[str, str, str | float]] = []

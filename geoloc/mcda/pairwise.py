@@ -10,12 +10,14 @@ import numpy as np
 import pandas as pd
 
 from geoloc.errors import InputError, some, suggest, warn
-from geoloc.mcda.judgements import as_matrix, is_triple, show_ratio
-from geoloc.mcda.matrix_file import read_comparisons
+from geoloc.mcda.judgements import as_matrix, geometric_mean, is_triple, show_ratio
+from geoloc.mcda.matrix_file import read_comparisons, read_judgements
 from geoloc.mcda.weights import Weights, labelled
 
 _RANDOM_INDEX = {3: 0.58, 4: 0.90, 5: 1.12, 6: 1.24, 7: 1.32, 8: 1.41, 9: 1.45, 10: 1.49}
 _ACCEPTABLE = 0.1
+_TOLD = 5  # members who get advice of their own
+_TIES = 20  # equally odd judgements that are tried, for the one whose change helps most
 _METHODS = {"eigenvector": "principal eigenvector", "geometric_mean": "row geometric mean"}
 
 
@@ -49,7 +51,8 @@ def ahp(comparisons: Any, *, method: str = "eigenvector") -> AHPWeights:
     comparisons : dict, list, pandas.DataFrame or path
         ``{(a, b): 3}`` or ``[(a, b, 3)]`` says that a matters 3 times as much as b, on a scale of
         1/9 to 9. A square table, or a file for `read_comparisons`, says the same of row and
-        column. For a group, give a list of these, or a dict of them by member.
+        column. For a group, give a list of these, a dict of them by member, or a
+        questionnaire's file.
     method : {"eigenvector", "geometric_mean"}
         How a complete matrix becomes weights.
 
@@ -70,6 +73,8 @@ def ahp(comparisons: Any, *, method: str = "eigenvector") -> AHPWeights:
     """
     if method not in _METHODS:
         raise InputError(f"Unknown AHP method {method!r}. {suggest(method, _METHODS)}")
+    if isinstance(comparisons, str | os.PathLike):
+        comparisons = read_judgements(comparisons)
     group = _members(comparisons)
     matrix, members = _combined(group) if group else (_read(comparisons), {})
     _check_connected(matrix)
@@ -121,16 +126,16 @@ def _combined(group: dict[Hashable, Any]) -> tuple[pd.DataFrame, dict[Hashable, 
         except InputError as error:
             raise InputError(f"{member}: {error}") from None
         ratios[member] = _consistency(matrix.to_numpy())[1]
-        if len(group) > 1 and (advice := _advice(matrix, ratios[member])):
-            warn(f"{member}: {advice}")
-    names = list(dict.fromkeys(name for matrix in matrices.values() for name in matrix.index))
+    combined = geometric_mean(matrices.values())
+    doubtful = [member for member in group if len(group) > 1 and ratios[member] > _ACCEPTABLE]
+    for member in doubtful[:_TOLD]:
+        warn(f"{member}: {_advice(matrices[member], ratios[member])}")
+    if rest := doubtful[_TOLD:]:
+        warn(f"{len(rest):,} more members have a ratio above {_ACCEPTABLE}: {some(rest)}.")
     for member, matrix in matrices.items():
-        if absent := [name for name in names if name not in matrix.index]:
+        if absent := [name for name in combined.index if name not in matrix.index]:
             warn(f"{member} did not judge {some(absent)}, which others in the group did.")
-    logs = np.log([matrix.reindex(index=names, columns=names) for matrix in matrices.values()])
-    count = (~np.isnan(logs)).sum(axis=0)
-    mean = np.where(count, np.nansum(logs, axis=0) / np.maximum(count, 1), np.nan)
-    return pd.DataFrame(np.exp(mean), index=names, columns=names), ratios
+    return combined, ratios
 
 
 def _linked(values: np.ndarray) -> np.ndarray:
@@ -157,10 +162,14 @@ def _principal(values: np.ndarray) -> tuple[float, np.ndarray]:
     return float(roots[k].real), np.abs(vectors[:, k].real)
 
 
-def _least_squares(values: np.ndarray) -> np.ndarray:
+def _laplacian(values: np.ndarray) -> np.ndarray:
     known = ~np.isnan(values)
-    laplacian = np.diag(known.sum(axis=1)) - known
-    return np.exp(np.linalg.lstsq(laplacian, np.nansum(np.log(values), axis=1), rcond=None)[0])
+    return np.diag(known.sum(axis=1)) - known.astype(float)
+
+
+def _least_squares(values: np.ndarray) -> np.ndarray:
+    sums = np.nansum(np.log(values), axis=1)
+    return np.exp(np.linalg.lstsq(_laplacian(values), sums, rcond=None)[0])
 
 
 def random_index(n: int) -> float:
@@ -183,20 +192,21 @@ def _advice(matrix: pd.DataFrame, ratio: float) -> str | None:
     if ratio <= _ACCEPTABLE:
         return None
     values, names = matrix.to_numpy(), list(matrix.index)
+    known, logs = ~np.isnan(values), np.log(values)
+    fit, inverse = np.log(_least_squares(values)), np.linalg.pinv(_laplacian(values), 1e-10)
+    # Without a judgement, its residual would be the present one over 1 - its leverage.
+    slack = 1 - (np.add.outer(inverse.diagonal(), inverse.diagonal()) - 2 * inverse)
+    rows, columns = np.nonzero(np.triu(known & (slack > 1e-9), 1))
+    misfit = (logs - np.subtract.outer(fit, fit))[rows, columns] / slack[rows, columns]
     options = []
-    for i, j in np.argwhere(np.triu(~np.isnan(values), 1)):
-        rest = values.copy()
-        rest[i, j] = rest[j, i] = np.nan
-        part = _linked(rest)
-        if part[i] == part[j]:
-            fit = _least_squares(rest)
-            implied = fit[i] / fit[j]
-            step = min(9, round(max(implied, 1 / implied)))
-            rest[i, j] = step if implied > 1 else 1 / step
-            rest[j, i] = 1 / rest[i, j]
-            distance = round(abs(np.log(values[i, j] / implied)), 9)
-            options.append((-distance, round(_consistency(rest)[1], 9), i, j, rest[i, j]))
-    _, after, i, j, value = min(options)
+    for k in np.flatnonzero(abs(misfit) > abs(misfit).max() - 1e-9)[:_TIES]:
+        i, j, rest = rows[k], columns[k], values.copy()
+        implied = np.exp(logs[i, j] - misfit[k])
+        step = min(9, round(max(implied, 1 / implied)))
+        rest[i, j] = step if implied > 1 else 1 / step
+        rest[j, i] = 1 / rest[i, j]
+        options.append((round(_consistency(rest)[1], 9), i, j, rest[i, j]))
+    after, i, j, value = min(options)
     return (
         f"The consistency ratio is {ratio:.3f}, above {_ACCEPTABLE}. Revisit "
         f"{names[i]!r} against {names[j]!r}: it is {show_ratio(values[i, j])}, and "

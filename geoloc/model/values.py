@@ -9,6 +9,8 @@ import pandas as pd
 from geoloc._codes import as_numbers, measured
 from geoloc.errors import InputError, some, warn
 
+MOST_SOLVES = 100_000  # that one analysis may ask for
+
 PerRow: TypeAlias = str | float | Sequence[float] | Mapping[Any, float] | np.ndarray | pd.Series
 
 
@@ -58,10 +60,14 @@ def number(value: Any, what: str, *, low: float = -np.inf, high: float = np.inf)
     return float(value)
 
 
-def whole(value: Any, what: str, *, low: int = 0) -> int:
+def whole(value: Any, what: str, *, low: int = 0, high: float = np.inf) -> int:
     """Check one whole number."""
     if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < low:
         raise InputError(f"{what} must be a whole number of {low} or more, not {value!r}.")
+    if value > high:
+        raise InputError(
+            f"{what} is {value:,}, which could never be finished. Give {high:,} at most."
+        )
     return int(value)
 
 

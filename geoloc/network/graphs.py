@@ -16,10 +16,11 @@ from geoloc import io
 from geoloc.errors import InputError, warn
 from geoloc.network import modes
 from geoloc.network.roads import Roads, assemble, drawn_lengths, localise, offsets
+from geoloc.network.speeds import STEADY_SPEEDS, read_speed
 
 # Stated speeds above these, in km/h, were meant for cars.
 _PLAUSIBLE = {"walk": 8.0, "bike": 25.0}
-_FILTER_KEYS = modes.KEYS[: modes.KEYS.index("oneway")]
+_INSTANT = 1e9  # km/h on an edge of no length or no time; OSMnx divides by the speed
 
 
 def read_graphml(path: Path) -> Any:
@@ -103,10 +104,10 @@ def _shapes(edges: list[Any], straight: np.ndarray, name: str) -> tuple[np.ndarr
 def _usable(edges: list[Any], mode: str) -> np.ndarray:
     """Whether each edge's tags let this mode use it."""
     tags = [
-        tuple((key, _first(data[key]) or "") for key in _FILTER_KEYS if key in data)
+        tuple((key, _first(data[key]) or "") for key in modes.USE_KEYS if key in data)
         for *_, data in edges
     ]
-    verdicts = {own: modes.usable_if_unsure(dict(own), mode) for own in set(tags)}
+    verdicts = {own: modes.usable(modes.with_known_class(dict(own)), mode) for own in set(tags)}
     highway = np.array([_first(data.get("highway")) or "" for *_, data in edges], object)
     other = modes.not_roads(highway, np.array(["osmid" in data for *_, data in edges]))
     return np.array([verdicts[own] for own in tags]) & ~other
@@ -154,7 +155,7 @@ def _timed_for_cars(
         return False
     warn(
         f"{name}: its times imply {np.median(pace):.0f} km/h, which is too fast for mode {mode!r}. "
-        f"{modes.STEADY_SPEEDS[mode]:g} km/h is used in their place. Set speed to choose another."
+        f"{STEADY_SPEEDS[mode]:g} km/h is used in their place. Set speed to choose another."
     )
     return True
 
@@ -173,7 +174,7 @@ def read_graph(graph: Any, mode: str | None, speed: float | None, crs: Any, name
     length, minutes = _numbers(edges, "length", name), _numbers(edges, "travel_time", name) / 60
     keys = ("speed_kph",) if mode in _PLAUSIBLE else ("speed_kph", "maxspeed")
     stated = (next(filter(None, (_text(data, key) for key in keys)), "") for *_, data in edges)
-    speeds = np.array([modes.read_speed(text) for text in stated])
+    speeds = np.array([read_speed(text) for text in stated])
     if mode in _PLAUSIBLE:
         metres = np.where(np.isnan(length), drawn_lengths(xy, starts), length)
         if speed is not None or _timed_for_cars(metres, minutes, speeds, mode, name):
@@ -193,7 +194,7 @@ def read_graph(graph: Any, mode: str | None, speed: float | None, crs: Any, name
         labels=pd.DataFrame(labels),
         speed=speed,
         length=length,
-        minutes=minutes,
+        minutes=np.column_stack([minutes, minutes]),
     )
     if mode == "walk":  # only now, so that a street keeps its own time up the hill and down
         closed = np.isinf(roads.metres)
@@ -228,6 +229,7 @@ def to_graph(roads: Roads, mode: str) -> Any:
                 reversed=bool(side),
                 length=metres[e],
                 travel_time=seconds[e],
+                speed_kph=3.6 * metres[e] / seconds[e] if seconds[e] and metres[e] else _INSTANT,
                 geometry=shapes[e],
             )
     return graph

@@ -1,5 +1,6 @@
 """Make roads of a line layer."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import geopandas as gpd
@@ -7,110 +8,92 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geoloc import io
 from geoloc.errors import InputError, some, suggest, warn
-from geoloc.network import modes
-from geoloc.network.junctions import JOINS, find_junctions
-from geoloc.network.roads import Roads, assemble, check_speed, cut, localise, offsets
+from geoloc.network import codes, modes, overture, timing
+from geoloc.network.fields import Coded, Fields, Pair, words
+from geoloc.network.junctions import JOINS, at_connectors, find_junctions
+from geoloc.network.roads import (
+    Roads,
+    assemble,
+    check_speed,
+    cut,
+    drawn_lengths,
+    localise,
+    offsets,
+)
 
-_BOTH, _ALONG, _AGAINST, _CLOSED = (True, True), (True, False), (False, True), (False, False)
-_ONEWAY = {
-    **dict.fromkeys(["", "no", "false", "0", "n", "b", "both"], _BOTH),
-    **dict.fromkeys(["reversible", "alternating"], _BOTH),
-    **dict.fromkeys(["yes", "true", "1", "y", "ft", "f", "forward"], _ALONG),
-    **dict.fromkeys(["-1", "reverse", "tf", "t", "backward"], _AGAINST),
-}
-
-
-def _find(layer: pd.DataFrame, *names: str) -> Any:
-    """The first of these columns that the layer has, in any case."""
-    columns = {str(column).strip().lower(): column for column in layer.columns}
-    return next((columns[name] for name in names if name in columns), None)
-
-
-def _text(column: pd.Series) -> pd.Series:
-    return column.astype(str).str.strip().str.lower().mask(column.isna(), "")
+# Geofabrik's name for the class, and HERE's for who may pass.
+_ALIASES = {"highway": ["fclass"], "motorcar": ["ar_auto"], "foot": ["ar_pedest"]}
+_LEVEL = "elev(?:ation)?|zlev(?:el)?|zlvl|(?:node)?level|lvl(?:co(?:de)?)?|gradesep(?:aration)?|z"
 
 
-def _directions(column: pd.Series, name: str) -> np.ndarray:
-    kinds, found = pd.factorize(_text(column).str.removesuffix(".0"))
-    words, meaning = set(found), dict(_ONEWAY)
-    if words & {"ft", "tf"}:
-        meaning["n"] = _CLOSED  # ArcGIS's "no travel"
-    if words & {"f", "t"} and "b" not in words:
-        raise InputError(
-            f"{name}: F and T in column {column.name!r} may mean false and true, or forward and "
-            "backward. Write yes, no and -1 in their place."
-        )
-    for kind, word in enumerate(found):
-        if word not in meaning:
-            row = np.argmax(kinds == kind)
-            raise InputError(
-                f"{name}: column {column.name!r} holds {column.iloc[row]!r} in row "
-                f"{column.index[row]}. One-way values are yes, 1 or FT (as drawn), -1 or TF "
-                "(against), and no, 0 or blank (both ways). oneway=False ignores the column."
-            )
-    return np.array([meaning[word] for word in found])[kinds]
+@dataclass(frozen=True)
+class LineOptions:
+    """The arguments of `Network.from_lines` that only a line layer takes."""
+
+    oneway: Coded | bool | None = None
+    join: str = "vertices"
+    levels: Pair | bool | None = None
+    minutes: Pair | bool | None = None
+    road_class: Coded | bool | None = None
+    speed_unit: str | None = None
 
 
-def _speeds(column: pd.Series, name: str) -> np.ndarray:
-    kinds, found = pd.factorize(_text(column))
-    speeds = np.array([modes.read_speed(word) for word in found])[kinds]
-    unread = np.isnan(speeds) & ~found.isin(["", "0", "0.0"])[kinds]  # a Shapefile's blank is 0
-    if unread.any():
-        warn(
-            f"{name}: {unread.sum():,} values in column {column.name!r} are not speeds above 0 "
-            f"({some(column[unread].unique(), 3)}), and were taken as blank."
-        )
-    return speeds
-
-
-def _tag_table(layer: pd.DataFrame) -> pd.DataFrame:
-    """The OpenStreetMap tags that a layer has, as text on its index."""
-    columns = {}
+def _tag_table(fields: Fields, options: LineOptions) -> pd.DataFrame:
+    """What the layer says of each row as OpenStreetMap tags, in text on its index."""
+    tags = pd.DataFrame(index=fields.layer.index)
     # GDAL, and so QGIS, packs all but a few tags into one column, as "key"=>"value".
-    packed = None if (found := _find(layer, "other_tags")) is None else _text(layer[found])
+    packed = None if (found := fields.first("other_tags")) is None else words(found)
+    keys = set() if packed is None else set(packed.str.findall(r'"([^"]*)"(?:=>|: )').explode())
     for key in modes.KEYS:
-        names = (key, "fclass") if key == "highway" else (key,)  # fclass is Geofabrik's name
-        if (found := _find(layer, *names)) is not None:
-            columns[key] = _text(layer[found])
-        elif packed is not None and packed.str.contains(f'"{key}"', regex=False).any():
-            columns[key] = packed.str.extract(f'"{key}"(?:=>|: )"([^"]*)"')[0].fillna("")
-    return pd.DataFrame(columns, layer.index)
+        if (found := fields.first(key, *_ALIASES.get(key, ()))) is not None:
+            tags[key] = words(found).replace("n", "no") if key in _ALIASES else words(found)
+        elif packed is not None and key in keys:
+            tags[key] = packed.str.extract(f'"{key}"(?:=>|: )"([^"]*)"')[0].fillna("")
+    if (classes := codes.highway_tags(fields, options.road_class, tags)) is not None:
+        tags["highway"] = classes
+    elif options.road_class is False:
+        tags = tags.drop(columns="highway", errors="ignore")
+    oneway = codes.oneway_tags(fields, options.oneway, tags)
+    if options.oneway is False:
+        tags = tags.drop(columns=[key for key in tags if key.startswith("oneway")])
+    # A layer may draw a motorway as one line, so only a roundabout is one-way without saying so.
+    circle = tags["junction"].isin(modes.CIRCLES) if "junction" in tags else False
+    return tags.assign(oneway=np.where(oneway == "", np.where(circle, "yes", "no"), oneway))
 
 
-def _open_directions(
-    layer: pd.DataFrame, tags: pd.DataFrame, mode: str, oneway: str | bool | None, name: str
-) -> np.ndarray:
+def _open_directions(fields: Fields, tags: pd.DataFrame, mode: str) -> np.ndarray:
     """Whether this mode may travel along each row, and against it."""
-    column = None
-    if isinstance(oneway, bool):
-        open_ = np.tile([True, not oneway], (len(layer), 1))
-    else:
-        found = _find(layer, "oneway", "one_way") if oneway is None else oneway
-        column = tags.get("oneway") if found is None else layer[io.find_column(layer, found, name)]
-        open_ = np.ones((len(layer), 2), bool) if column is None else _directions(column, name)
-        if "junction" in tags:
-            unstated = True if column is None else (_text(column) == "").to_numpy()
-            open_[tags["junction"].isin(modes.CIRCLES).to_numpy() & unstated] = _ALONG
-    if mode == "walk":
-        open_[:] = True
-    if "highway" not in tags:
-        return open_
-    kinds = tags.groupby(list(tags), sort=False).ngroup().to_numpy()
-    distinct = [
-        {key: value for key, value in row.items() if value}
-        for row in tags.drop_duplicates().to_dict("records")
-    ]
-    exempt = np.array([all(modes.directions({**own, "oneway": "yes"}, mode)) for own in distinct])
-    open_[exempt[kinds]] = True
-    open_[~np.array([modes.usable_if_unsure(own, mode) for own in distinct])[kinds]] = False
-    marks = (_find(layer, key) for key in ("osm_id", "osmid", "railway", "waterway", "barrier"))
-    from_osm = np.zeros(len(layer), bool)
-    for found in filter(None, marks):
-        from_osm |= (_text(layer[found]) != "").to_numpy()
-    open_[modes.not_roads(tags["highway"].to_numpy(object), from_osm)] = False
+    kinds, distinct = timing.distinct_tags(tags)
+    open_ = np.array([modes.directions(modes.with_known_class(t), mode) for t in distinct])[kinds]
+    if "highway" in tags:
+        from_osm = np.zeros(len(tags), bool)
+        for key in ("osm_id", "osmid", "railway", "waterway", "barrier"):
+            if (found := fields.first(key)) is not None:
+                from_osm |= (words(found) != "").to_numpy()
+        open_[modes.not_roads(tags["highway"].to_numpy(object), from_osm)] = False
     return open_
+
+
+def _levels(fields: Fields, given: Pair | bool | None) -> np.ndarray | None:
+    """A number for the level of each row's two ends, or of all of it. The commonest level is 0."""
+    if given is None:
+        given = fields.pair_like(_LEVEL)
+        columns = given or fields.like(f"(?!elev|z$)({_LEVEL})")[:1]
+        said = pd.Series(pd.unique(np.ravel([words(fields.layer[c]) for c in columns])), dtype=str)
+        if len(said) < 2:
+            return None
+        # Surveyed heights differ a little where two streets do meet.
+        if given is None or not said.str.fullmatch(r"-?\d|[12]\d|[a-z]|").all():
+            fields.unused("the levels of overpasses", "levels", *columns)
+            return None
+        fields.taken_for("the levels of overpasses", "levels", *given)
+    if given is False:
+        return None
+    first, last = fields.pair("levels", given)  # type: ignore[arg-type]
+    said = pd.concat([words(first), words(last)]).replace("", "0")
+    number = said.value_counts().index.get_indexer(said).reshape(2, -1).T
+    return number[:, :1] if first.name == last.name else number
 
 
 def _line_parts(layer: gpd.GeoDataFrame, name: str) -> tuple[np.ndarray, np.ndarray]:
@@ -130,20 +113,48 @@ def _line_parts(layer: gpd.GeoDataFrame, name: str) -> tuple[np.ndarray, np.ndar
     return parts[kept], row[kept]
 
 
+def _labels(fields: Fields, tags: pd.DataFrame) -> pd.DataFrame:
+    labels = pd.DataFrame(index=range(len(tags)))
+    if "highway" in tags:
+        labels["highway"] = tags["highway"].mask(tags["highway"] == "").to_numpy()
+    for key in ("name", "tunnel"):
+        if (found := fields.first(key)) is not None:
+            labels[key] = found.astype(str).mask(found.isna()).to_numpy()
+    return labels
+
+
+def _timed(
+    fields: Fields, tags: pd.DataFrame, mode: str, speed: float | Pair | None, options: LineOptions
+) -> tuple[np.ndarray, np.ndarray | None]:
+    """Each row's speeds and minutes. Unless the user names them, they are those of cars."""
+    named = speed if isinstance(speed, str | list | tuple) else None
+    auto = mode == "drive" and named is None
+    minutes = timing.stated_minutes(fields, options.minutes, auto=auto)
+    speeds = timing.stated_speeds(fields, named, options.speed_unit, tags, auto=mode == "drive")
+    if auto and minutes is None:
+        unknown = speed is None and bool(np.isnan(speeds).all())
+        timing.report_unused(fields, speeds=unknown, minutes=options.minutes is None)
+    return speeds, minutes
+
+
 def read_lines(
-    layer: gpd.GeoDataFrame,
-    mode: str,
-    speed: float | str | None,
-    oneway: str | bool | None,
-    join: str,
-    name: str,
+    layer: gpd.GeoDataFrame, mode: str, speed: float | Pair | None, options: LineOptions, name: str
 ) -> Roads:
-    """Roads from centrelines, with their one-way, speed and road class columns."""
-    if join not in JOINS:
-        raise InputError(f"join cannot be {join!r}. {suggest(join, JOINS)}")
+    """Roads from centrelines, with what their columns say."""
+    if options.join not in JOINS:
+        raise InputError(f"join cannot be {options.join!r}. {suggest(options.join, JOINS)}")
+    steady: Any = None if isinstance(speed, str | list | tuple) else speed
+    if steady is not None:
+        check_speed(steady)
+    segments = overture.is_overture(layer)
+    layer = overture.as_tagged(layer, mode, name) if segments else layer
     parts, row = _line_parts(layer, name)
-    tags = _tag_table(layer)
-    open_ = _open_directions(layer, tags, mode, oneway, name)
+    fields = Fields(layer, name)
+    tags = _tag_table(fields, options)
+    open_ = _open_directions(fields, tags, mode)
+    speeds, minutes = _timed(fields, tags, mode, speed, options)
+    if minutes is not None:
+        open_ &= minutes != np.inf
     usable = open_[:, 0] | open_[:, 1]
     parts, row = parts[usable[row]], row[usable[row]]
     if not len(parts):
@@ -153,26 +164,24 @@ def read_lines(
             f"{name}: {(~usable).sum():,} of {len(layer):,} lines are closed to mode {mode!r} "
             "by their road class or access columns, and were left out."
         )
-    column = None
-    if isinstance(speed, str):
-        column, speed = layer[io.find_column(layer, speed, name)], None
-    elif mode == "drive":
-        found = _find(layer, "speed_kph", "maxspeed")
-        column = tags.get("maxspeed") if found is None else layer[found]
-    if speed is not None:
-        check_speed(speed)
-    speeds = np.full(len(layer), np.nan) if column is None else _speeds(column, name)
-    labels = pd.DataFrame(index=range(len(layer)))
-    for names in (("highway", "fclass"), ("name",), ("tunnel",)):
-        if (found := _find(layer, *names)) is not None:
-            labels[names[0]] = layer[found].astype(str).mask(layer[found].isna()).to_numpy()
 
     xy, crs = localise(shapely.get_coordinates(parts), layer.crs)
-    xy, starts, node, junction = find_junctions(
-        xy, offsets(shapely.get_num_points(parts)), join, name
-    )
+    starts, joined = offsets(shapely.get_num_points(parts)), None
+    if segments and overture.CONNECTORS in layer and options.join == "vertices":
+        joined = at_connectors(xy, starts, layer[overture.CONNECTORS].to_numpy()[row], name)
+    if joined is None:
+        levels = _levels(fields, options.levels)
+        levels = np.zeros((len(row), 2), int) if levels is None else _of_parts(levels, row)
+        joined = find_junctions(xy, starts, options.join, levels, name)
+    xy, starts, node, junction = joined
     line, ends, vertices, starts = cut(node, starts, junction)
     row = row[line]
+    if minutes is not None:  # a row's time is shared among its stretches by length
+        length = drawn_lengths(xy[vertices], starts)
+        minutes = (
+            np.where(open_, minutes, np.nan)[row]
+            * (length / np.maximum(np.bincount(row, length)[row], 1e-9))[:, None]
+        )
     return assemble(
         crs=crs,
         mode=mode,
@@ -181,7 +190,17 @@ def read_lines(
         xy=xy[vertices],
         starts=starts,
         open_=open_[row],
-        speeds=np.column_stack([speeds[row], speeds[row]]),
-        labels=labels.iloc[row].reset_index(drop=True),
-        speed=speed,
+        speeds=speeds[row],
+        labels=_labels(fields, tags).iloc[row].reset_index(drop=True),
+        speed=steady,
+        minutes=minutes,
     )
+
+
+def _of_parts(levels: np.ndarray, row: np.ndarray) -> np.ndarray:
+    """The levels of each single line. Only a row's first and last ends are at the stated ones."""
+    own = levels[row]
+    if own.shape[1] == 2:
+        continued = np.flatnonzero(row[1:] == row[:-1])
+        own[continued, 1] = own[continued + 1, 0] = levels[row[continued]].min(axis=1)
+    return own

@@ -1,46 +1,26 @@
 """What OpenStreetMap tags mean to a driver, a walker and a cyclist."""
 
-import math
 import re
 from collections.abc import Mapping
-from functools import lru_cache
 
 import numpy as np
 import pandas as pd
 
 from geoloc.errors import InputError, suggest
+from geoloc.network.speeds import SPEED_KEYS, TYPICAL_SPEEDS
 
 Tags = Mapping[str, str]
 
 MODES = ("drive", "walk", "bike")
-STEADY_SPEEDS = {"walk": 5.0, "bike": 15.0}  # km/h
 CIRCLES = ("roundabout", "circular")  # junctions that are one-way without saying so
 
-# Illustrative free-flow speeds in km/h, for roads that state no limit.
-_TYPICAL_SPEEDS = {
-    "motorway": 100.0,
-    "motorway_link": 60.0,
-    "trunk": 80.0,
-    "trunk_link": 50.0,
-    "primary": 60.0,
-    "primary_link": 40.0,
-    "secondary": 50.0,
-    "secondary_link": 40.0,
-    "tertiary": 40.0,
-    "tertiary_link": 30.0,
-    "unclassified": 30.0,
-    "residential": 30.0,
-    "road": 30.0,
-    "living_street": 10.0,
-    "service": 15.0,
-}
-_STREETS = frozenset(_TYPICAL_SPEEDS)
+_STREETS = frozenset(TYPICAL_SPEEDS)
 _MOTORWAYS = frozenset({"motorway", "motorway_link"})
 _TUNNELS = ("yes", "t", "true", "1", "1.0", "avalanche_protector")  # not building_passage
 _SHARED_PATHS = frozenset({"track", "path", "cycleway", "bridleway", "pedestrian"})
 _FOOT_PATHS = frozenset({"footway", "steps", "corridor", "elevator", "platform", "crossing"})
 _BUILT = _STREETS | _SHARED_PATHS | _FOOT_PATHS | {"busway"}
-_KNOWN = (
+CLASSES = (
     _BUILT
     | {"abandoned", "construction", "disused", "planned", "proposed", "razed"}
     | {"bus_guideway", "escape", "raceway", "rest_area", "services", "via_ferrata"}
@@ -50,7 +30,7 @@ _OPEN_TO = {
     "walk": (_STREETS - _MOTORWAYS) | _SHARED_PATHS | _FOOT_PATHS,
     "bike": (_STREETS - _MOTORWAYS) | _SHARED_PATHS,
 }
-_ACCESS_KEYS = {  # the most specific first
+ACCESS_KEYS = {  # the most specific first
     "drive": ("motorcar", "motor_vehicle", "vehicle"),
     "walk": ("foot",),
     "bike": ("bicycle", "vehicle"),
@@ -58,20 +38,51 @@ _ACCESS_KEYS = {  # the most specific first
 _GRANTED = frozenset({"yes", "designated", "permissive", "destination", "customers", "official"})
 _DENIED = frozenset(
     {"no", "private", "agricultural", "forestry", "delivery", "emergency", "military", "permit"}
-    | {"psv", "bus"}
+    | {"psv", "bus", "use_sidepath"}
 )
 _NOT_THROUGH = frozenset({"driveway", "parking_aisle", "parking", "emergency_access"})
-_STOPS_CARS = frozenset(
-    {"bollard", "block", "bus_trap", "chain", "cycle_barrier", "jersey_barrier", "kissing_gate"}
-    | {"stile", "sump_buster", "turnstile"}
+# Barriers, by who can pass when no tag says. Any other, such as a gate, is open.
+_WALLS = frozenset(
+    {
+        "wall",
+        "fence",
+        "hedge",
+        "city_wall",
+        "retaining_wall",
+        "ditch",
+        "guard_rail",
+        "cable_barrier",
+    }
+    | {"handrail", "wire_fence"}
 )
+_FOR_WALKERS = frozenset(
+    {"stile", "turnstile", "full-height_turnstile", "kissing_gate", "horse_stile"}
+)
+_POSTS = frozenset(  # one walks or rides between them, whoever may drive through
+    {"bollard", "block", "bus_trap", "chain", "jersey_barrier", "planter", "sump_buster"}
+)
+_STOPS_CARS = _POSTS | {"cycle_barrier", "motorcycle_barrier", "debris", "log", "tank_trap"}
+_STOPS_CARS |= {"barrier_board", "rope", "wicket_gate"}
+_BOOMS = _POSTS | {"lift_gate", "swing_gate"}  # a lock on these stops only cars
 
-# Every key that a decision below looks at.
+_SIDES = ("forward", "backward")
+_WHO = ("access", "foot", "bicycle", "vehicle", "motorcar", "motor_vehicle")
+_LANES = ("cycleway", "cycleway:left", "cycleway:right", "cycleway:both")
+_CONVEYORS = {"forward": "yes", "backward": "-1"}
+_ONE_WAY = {
+    **dict.fromkeys(["yes", "true", "1"], (True, False)),
+    **dict.fromkeys(["-1", "reverse"], (False, True)),
+    "reversible": (False, False),  # its direction changes by the hour, so no trip can rely on it
+}
+
+# The keys that `usable` looks at, and every key that a decision about a way does.
+USE_KEYS = ("highway", "area", "service", "motorroad", "impassable", "smoothness", *_WHO)
 KEYS = (
-    *("highway", "area", "service", "motorroad", "access", "foot", "bicycle", "vehicle"),
-    *("motorcar", "motor_vehicle", "oneway", "oneway:bicycle", "oneway:foot", "junction"),
-    *("cycleway", "cycleway:left", "cycleway:right"),
-    *("maxspeed", "maxspeed:forward", "maxspeed:backward"),
+    *USE_KEYS,
+    *("oneway", "junction", "conveying", *SPEED_KEYS),
+    *(f"{who}:{side}" for who in _WHO for side in _SIDES),
+    *(f"oneway:{who}" for who in _WHO[1:]),
+    *(lane + end for lane in _LANES for end in ("", ":oneway")),
 )
 
 
@@ -103,7 +114,11 @@ def usable(tags: Tags, mode: str) -> bool:
     highway = tags.get("highway")
     if highway not in _BUILT or (mode == "drive" and tags.get("area") == "yes"):
         return False
-    own = _access(tags, _ACCESS_KEYS[mode])
+    if tags.get("impassable") == "yes" or (
+        mode != "walk" and tags.get("smoothness") == "impassable"
+    ):
+        return False
+    own = _access(tags, ACCESS_KEYS[mode])
     if own is not None:
         # Permits for deliveries and residents do not make a pedestrian street a through road.
         return own and (mode != "drive" or highway in _STREETS or highway == "track")
@@ -114,10 +129,10 @@ def usable(tags: Tags, mode: str) -> bool:
     return highway in _OPEN_TO[mode] and tags.get("motorroad") != "yes"
 
 
-def usable_if_unsure(tags: Tags, mode: str) -> bool:
-    """As `usable`, for a prepared layer or graph, whose road classes may be its own."""
+def with_known_class(tags: Tags) -> Tags:
+    """The tags of a prepared layer or graph, in which a class of its own is an ordinary road."""
     highway = re.sub(r"_grade\d$", "", tags.get("highway", ""))  # Geofabrik's classes of track
-    return usable({**tags, "highway": highway if highway in _KNOWN else "road"}, mode)
+    return {**tags, "highway": highway if highway in CLASSES else "road"}
 
 
 def not_roads(highway: np.ndarray, from_osm: np.ndarray) -> np.ndarray:
@@ -126,7 +141,7 @@ def not_roads(highway: np.ndarray, from_osm: np.ndarray) -> np.ndarray:
     A line without an OpenStreetMap id was drawn by the user, who meant it as a road.
     """
     blank = highway == ""
-    return blank & from_osm & (not _KNOWN.isdisjoint(highway))
+    return blank & from_osm & (not CLASSES.isdisjoint(highway))
 
 
 def sealed(labels: pd.DataFrame) -> np.ndarray:
@@ -138,49 +153,45 @@ def sealed(labels: pd.DataFrame) -> np.ndarray:
 
 def passable(tags: Tags, mode: str) -> bool:
     """Whether the public may pass a barrier node in this mode."""
-    own = _access(tags, _ACCESS_KEYS[mode])
+    kind, own = tags.get("barrier"), _access(tags, ACCESS_KEYS[mode])
     if own is not None:
         return own
-    if tags.get("barrier") in _STOPS_CARS:
-        return mode != "drive"
-    return _access(tags, ("access",)) is not False
+    if (kind in _FOR_WALKERS and mode != "walk") or (kind in _STOPS_CARS and mode == "drive"):
+        return kind in _POSTS and tags.get("access") in ("yes", "destination")
+    if tags.get("locked") == "yes" and (mode == "drive" or kind not in _BOOMS):
+        return False
+    anyone = _access(tags, ("access",))
+    return kind in _POSTS or (kind not in _WALLS if anyone is None else anyone)
 
 
 def directions(tags: Tags, mode: str) -> tuple[bool, bool]:
-    """Whether a way is open along its drawn direction, and against it."""
+    """Whether the public may travel along a way as it is drawn, and against that.
+
+    >>> street = {"highway": "residential", "oneway": "yes", "bicycle:backward": "yes"}
+    >>> directions(street, "drive"), directions(street, "bike")
+    ((True, False), (True, True))
+    """
+
+    def is_open(side: str, flowing: bool) -> bool:
+        own = {who: tags[key] for who in _WHO if (key := f"{who}:{side}") in tags}
+        return usable({**tags, **own}, mode) and (flowing or bool(_access(own, ACCESS_KEYS[mode])))
+
+    along, against = map(is_open, _SIDES, _flow(tags, mode))
+    return along, against
+
+
+def _flow(tags: Tags, mode: str) -> tuple[bool, bool]:
+    """The directions that the one-way tags leave open."""
     oneway = tags.get("oneway")
     if mode == "walk":
-        oneway = tags.get("oneway:foot", "no")
-    elif mode == "bike":
-        lanes = (tags.get(key, "") for key in ("cycleway", "cycleway:left", "cycleway:right"))
-        contraflow = any(lane.startswith("opposite") for lane in lanes)
-        oneway = tags.get("oneway:bicycle", "no" if contraflow else oneway)
-    if oneway is None:
-        implied = tags.get("junction") in CIRCLES
-        return True, not (implied or tags.get("highway") == "motorway")
-    return oneway not in ("-1", "reverse"), oneway not in ("yes", "true", "1")
-
-
-@lru_cache(maxsize=1024)
-def read_speed(text: str) -> float:
-    """A speed in km/h from a tag or a cell: the mean of several, and NaN for none.
-
-    >>> read_speed("30;50"), round(read_speed("25 mph"), 1), read_speed("signals")
-    (40.0, 40.2, nan)
-    """
-    numbers = [float(n.replace(",", ".")) for n in re.findall(r"-?\d+(?:[.,]\d+)?", text)]
-    if not numbers or min(numbers) <= 0:
-        return math.nan
-    return sum(numbers) / len(numbers) * (1.609344 if "mph" in text.lower() else 1.0)
-
-
-def speed_limits(tags: Tags) -> tuple[float, float]:
-    """The limit along a way and against it, in km/h."""
-    both = tags.get("maxspeed", "")
-    along, against = tags.get("maxspeed:forward", both), tags.get("maxspeed:backward", both)
-    return read_speed(along), read_speed(against)
-
-
-def typical_speed(highway: str) -> float:
-    """The driving speed assumed on a class of road, in km/h."""
-    return _TYPICAL_SPEEDS.get(highway, 15.0 if highway == "track" else 30.0)
+        oneway = _CONVEYORS.get(tags.get("conveying", ""), "no")
+    elif oneway is None and (tags.get("junction") in CIRCLES or tags.get("highway") == "motorway"):
+        oneway = "yes"
+    own = [tags[key] for who in ACCESS_KEYS[mode] if (key := f"oneway:{who}") in tags]
+    along, against = _ONE_WAY.get(own[0] if own else oneway or "", (True, True))
+    if mode == "bike" and "oneway:bicycle" not in tags:
+        for lane in (lane for lane in _LANES if tags.get(lane) not in ("no", "separate")):
+            flow = "no" if tags.get(lane, "").startswith("opposite") else tags.get(f"{lane}:oneway")
+            if flow in ("no", "yes", "-1"):
+                along, against = along or flow != "-1", against or flow != "yes"
+    return along, against

@@ -16,9 +16,11 @@ import shapely
 from geoloc import io
 from geoloc.costs import SparseCosts
 from geoloc.errors import InputError, suggest, warn
+from geoloc.io.osm_files import is_reply
 from geoloc.network import graphs, osm
 from geoloc.network.access import Access
-from geoloc.network.lines import read_lines
+from geoloc.network.fields import Coded, Pair
+from geoloc.network.lines import LineOptions, read_lines
 from geoloc.network.matrix import check_amount, check_size, labelled
 from geoloc.network.modes import MODES, check_mode
 from geoloc.network.place import read_place
@@ -67,9 +69,13 @@ class Network:
         path: str | PathLike[str],
         *,
         mode: str = "drive",
-        speed: float | str | None = None,
-        oneway: str | bool | None = None,
+        speed: float | Pair | None = None,
+        oneway: Coded | bool | None = None,
         join: str = "vertices",
+        levels: Pair | bool | None = None,
+        minutes: Pair | bool | None = None,
+        road_class: Coded | bool | None = None,
+        speed_unit: str | None = None,
         min_island: float | None = None,
         layer: str | None = None,
         where: str | None = None,
@@ -77,7 +83,7 @@ class Network:
         crs: Any = None,
         encoding: str | None = None,
     ) -> "Network":
-        """Read OpenStreetMap data (.osm.pbf, .osm, .osm.bz2, .osm.gz), GraphML or a line layer.
+        """Read OpenStreetMap data (PBF, XML, Overpass JSON), GraphML or a line layer.
 
         Parameters
         ----------
@@ -86,7 +92,7 @@ class Network:
         speed : float or str, optional
             In km/h: the pace on foot (5) or by bike (15), or a car's speed on roads that state
             none (typical for their class). For a line layer it may name a column.
-        oneway, join
+        oneway, join, levels, minutes, road_class, speed_unit
             For a line layer; see `from_lines`.
         min_island : float, optional
             Metres of road that a separate part needs before points may join it. By default a
@@ -102,23 +108,25 @@ class Network:
         file = io.locate(path)
         name = file.name.lower()
         graphml = name.endswith((".graphml", ".graphml.gz", ".graphml.bz2"))
-        if not graphml and not name.endswith(osm.SUFFIXES):
+        options = LineOptions(oneway, join, levels, minutes, road_class, speed_unit)
+        if not graphml and not name.endswith(osm.SUFFIXES) and not is_reply(file):
+            # Here a code such as -1 has a meaning, so none is taken for a missing value.
             lines = io.read_layer(
-                file, layer=layer, where=where, tags=tags, crs=crs, encoding=encoding
+                file, layer=layer, where=where, tags=tags, crs=crs, encoding=encoding, nodata=np.nan
             )
-            return cls(read_lines(lines, mode, speed, oneway, join, file.name), mode, min_island)
-        unused = {"oneway": oneway, "layer": layer, "where": where, "encoding": encoding}
+            return cls(read_lines(lines, mode, speed, options, file.name), mode, min_island)
+        unused = vars(options) | {"layer": layer, "where": where, "encoding": encoding}
         unused |= {"join": None if join == "vertices" else join}
         for option, value in (unused | ({"tags": tags} if graphml else {"crs": crs})).items():
             if value is not None:
                 raise InputError(f"{option} does not apply to a file like {file.name}. Remove it.")
         if speed is not None:
             check_speed(speed)
-            speed = float(speed)
+        steady: Any = speed
         if graphml:
-            roads = graphs.read_graph(graphs.read_graphml(file), mode, speed, crs, file.name)
+            roads = graphs.read_graph(graphs.read_graphml(file), mode, steady, crs, file.name)
         else:
-            roads = osm.read_osm(file, mode, speed, tags)
+            roads = osm.read_osm(file, mode, steady, tags, file.name)
         return cls(roads, mode, min_island)
 
     @classmethod
@@ -156,9 +164,13 @@ class Network:
         lines: gpd.GeoDataFrame,
         *,
         mode: str = "drive",
-        speed: float | str | None = None,
-        oneway: str | bool | None = None,
+        speed: float | Pair | None = None,
+        oneway: Coded | bool | None = None,
         join: str = "vertices",
+        levels: Pair | bool | None = None,
+        minutes: Pair | bool | None = None,
+        road_class: Coded | bool | None = None,
+        speed_unit: str | None = None,
         min_island: float | None = None,
     ) -> "Network":
         """Use a layer of road centrelines, in any CRS.
@@ -166,18 +178,35 @@ class Network:
         Parameters
         ----------
         mode, speed, min_island
-            As in `from_file`. Columns named after OpenStreetMap tags (``highway``, ``access``,
-            ``maxspeed``) are honoured.
-        oneway : str or bool, optional
+            As in `from_file`. ``speed`` may name a column, or one for each direction. Columns
+            named after OpenStreetMap tags (``highway``, ``access``, ``maxspeed``) are honoured,
+            and so are the rules and connectors of Overture segments.
+        oneway : str, dict or bool, optional
             A column holding yes, 1 or FT (one-way as drawn), -1 or TF (against), and no, 0 or
-            blank. By default, the column named ``oneway``. True or False applies to every line.
+            blank. Other codes are explained as ``{"DIR": {2: "along", 3: "against"}}``; the other
+            meanings are "both" and "closed". True or False applies to every line.
         join : {"vertices", "ends", "crossings"}
             Lines meet at shared vertices and where a loose end comes within 0.5 m of a line; at
             shared ends only; or also wherever they cross, which leaves no bridges.
+        levels : str or pair of str, optional
+            The columns with the level of each line's first and last point, or one for the whole
+            line. Lines meet only on the same level.
+        minutes : str or pair of str, optional
+            A column of travel times, or one for each direction. A negative time closes it.
+        road_class : str or dict, optional
+            A column of classes, or ``{"TYPE": {1: "motorway", 9: "footway"}}``.
+        speed_unit : {"km/h", "mph"}, optional
+            For a column of speeds that names no unit.
+
+        Notes
+        -----
+        Columns with customary names, such as ``F_ELEV``, ``FT_MINUTES`` and ``DIR_TRAVEL``, are
+        used unasked, with a warning. False for an option leaves them unused.
         """
         check_mode(mode)
         lines = as_layer(lines, "roads")
-        return cls(read_lines(lines, mode, speed, oneway, join, "The road layer"), mode, min_island)
+        options = LineOptions(oneway, join, levels, minutes, road_class, speed_unit)
+        return cls(read_lines(lines, mode, speed, options, "The road layer"), mode, min_island)
 
     @classmethod
     def from_graph(

@@ -1,4 +1,4 @@
-"""Read roads from OpenStreetMap files and Overpass replies."""
+"""Read roads from OpenStreetMap data."""
 
 from array import array
 from collections.abc import Iterable, Mapping
@@ -13,6 +13,7 @@ from geoloc.io.osm import matches, wanted_tags
 from geoloc.io.osm_files import osm_file
 from geoloc.network import modes
 from geoloc.network.roads import Roads, assemble, cut, localise, offsets, owners
+from geoloc.network.speeds import speed_limits
 
 SUFFIXES = (".pbf", ".osm", ".osm.bz2", ".osm.gz", ".xml", ".xml.bz2", ".xml.gz")
 _KEYS = frozenset(modes.KEYS)
@@ -39,39 +40,59 @@ class _Ways:
             self.rows.append((len(self.refs) - before, *labels, *verdict))
 
     def _judge(self, tags: Mapping[str, str]) -> tuple[Any, ...] | None:
-        if not modes.usable(tags, self.mode):
+        if not any(open_ := modes.directions(tags, self.mode)):
             return None
-        limits = modes.speed_limits(tags if self.mode == "drive" else {})
-        return tags["highway"], *modes.directions(tags, self.mode), *limits
+        return tags["highway"], *open_, *speed_limits(tags if self.mode == "drive" else {})
 
     def add_barrier(self, osmid: int, tags: Mapping[str, str]) -> None:
         if not modes.passable(tags, self.mode):
             self.barriers.append(osmid)
 
 
-def read_osm(path: Path, mode: str, speed: float | None, tags: Mapping[str, Any] | None) -> Roads:
-    """Roads from a PBF or XML file, which may be compressed, unsorted or clipped."""
+def _tags(element: Any, wanted: Any) -> dict[str, str] | None:
+    """The tags of a wanted way or relation. A pier is a footway unless it says otherwise."""
+    tags = dict(element.tags)
+    if not element.visible or not matches(tags, wanted):
+        return None
+    if tags.get("man_made") == "pier":
+        tags.setdefault("highway", "footway")
+    return tags if "highway" in tags else None
+
+
+def read_osm(
+    path: Path, mode: str, speed: float | None, tags: Mapping[str, Any] | None, name: str
+) -> Roads:
+    """Roads from PBF, XML or Overpass JSON, which may be compressed, unsorted or clipped."""
     import osmium
 
     ways, wanted = _Ways(mode), () if tags is None else wanted_tags(tags)
     places = osmium.index.create_map("flex_mem")
-    with osm_file(path) as file:
-        nodes = osmium.FileProcessor(file, osmium.osm.NODE)
-        nodes.with_filter(handler := osmium.NodeLocationsForWays(places))
-        for node in nodes.with_filter(osmium.filter.KeyFilter("barrier")):
+    with osm_file(path, ordered=False) as file:
+
+        def each(kind: Any, *filters: Any) -> Any:
+            found = osmium.FileProcessor(file, kind)
+            for one in filters:
+                found.with_filter(one)
+            return found
+
+        handler = osmium.NodeLocationsForWays(places)
+        for node in each(osmium.osm.NODE, handler, osmium.filter.KeyFilter("barrier")):
             ways.add_barrier(node.id, dict(node.tags))
         handler.ignore_errors()
-        found = osmium.FileProcessor(file, osmium.osm.WAY)
-        found.with_filter(osmium.filter.KeyFilter("highway")).with_filter(handler)
-        way: Any
-        for way in found:
-            if way.visible and matches(own := dict(way.tags), wanted):
+        keyed = osmium.filter.KeyFilter("highway", *(() if mode == "drive" else ("man_made",)))
+        for way in each(osmium.osm.WAY, keyed, handler):
+            if own := _tags(way, wanted):
                 ways.add(way.id, own, (node.ref for node in way.nodes))
+        edges: dict[int, dict[str, str]] = {}  # of squares and piers, which cars do not use
+        for area in () if mode == "drive" else each(osmium.osm.RELATION, keyed):
+            if (own := _tags(area, wanted)) and own.get("type") == "multipolygon":
+                edges |= {m.ref: own for m in area.members if m.type == "w" and m.ref > 0}
+        for way in each(osmium.osm.WAY, osmium.filter.IdFilter(edges), handler) if edges else ():
+            ways.add(way.id, edges[way.id], (node.ref for node in way.nodes))
         ids, inverse = np.unique(np.asarray(ways.refs), return_inverse=True)
         drafts = {}
         if len(ids) and ids[0] < 0:  # drawn in an editor; osmium does not index these
-            drawn: Any = osmium.FileProcessor(file, osmium.osm.NODE)
-            drafts = {n.id: n.location for n in drawn if n.id < 0}
+            drafts = {n.id: n.location for n in each(osmium.osm.NODE) if n.id < 0}
     lonlat = array("d")
     for osmid in ids.tolist():
         try:
@@ -79,23 +100,7 @@ def read_osm(path: Path, mode: str, speed: float | None, tags: Mapping[str, Any]
             lonlat.extend((place.lon, place.lat))
         except (KeyError, osmium.InvalidLocationError):
             lonlat.extend((np.nan, np.nan))
-    return _to_roads(ways, ids, inverse, np.reshape(lonlat, (-1, 2)), speed, path.name)
-
-
-def read_overpass(elements: list[Any], mode: str, speed: float | None, name: str) -> Roads:
-    """Roads from the elements of an Overpass reply."""
-    ways, places = _Ways(mode), {}
-    for element in elements:
-        tags = element.get("tags", {})
-        if element["type"] == "way":
-            ways.add(element["id"], tags, element["nodes"])
-        elif element["type"] == "node":
-            places[element["id"]] = element["lon"], element["lat"]
-            if "barrier" in tags:
-                ways.add_barrier(element["id"], tags)
-    ids, inverse = np.unique(np.asarray(ways.refs), return_inverse=True)
-    lonlat = np.array([places.get(osmid, (np.nan, np.nan)) for osmid in ids.tolist()], float)
-    return _to_roads(ways, ids, inverse, lonlat.reshape(-1, 2), speed, name)
+    return _to_roads(ways, ids, inverse, np.reshape(lonlat, (-1, 2)), speed, name)
 
 
 def _to_roads(

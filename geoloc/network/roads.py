@@ -11,8 +11,8 @@ import pyproj
 import shapely
 
 from geoloc.errors import InputError
-from geoloc.network.modes import STEADY_SPEEDS, typical_speed
 from geoloc.network.points import curve_order, project, working_crs
+from geoloc.network.speeds import STEADY_SPEEDS, typical_speed
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,9 +143,9 @@ def assemble(
 ) -> Roads:
     """Measure and time the edges, and merge those that are one street.
 
-    ``speeds``, ``length`` and ``minutes`` are what the source states, with NaN where it is
-    silent. ``speed`` is the user's own: steady on foot and by bike, and for a car the speed on
-    roads that state none.
+    ``length``, and ``speeds`` and ``minutes`` in each direction, are what the source states, with
+    NaN where it is silent. ``speed`` is the user's own: steady on foot and by bike, and for a car
+    the speed on roads that state none.
     """
     drawn = drawn_lengths(xy, starts)
     metres = (drawn if length is None else np.where(np.isnan(length), drawn, length))[:, None]
@@ -155,10 +155,11 @@ def assemble(
         kinds, names = pd.factorize(labels.get("highway", pd.Series("", labels.index)))
         fallback = np.array([typical_speed(name) for name in [*names, ""]])[kinds, None]
     time = metres * 0.06 / np.where(np.isnan(speeds), fallback, speeds)
-    assumed = (np.isnan(speeds) & open_).any(axis=1) & guessing
+    unknown = np.isnan(speeds) & open_
     if minutes is not None:
-        time = np.where(np.isnan(minutes)[:, None], time, minutes[:, None])
-        assumed &= np.isnan(minutes)
+        time = np.where(np.isnan(minutes), time, minutes)
+        unknown &= np.isnan(minutes)
+    assumed = unknown.any(axis=1) & guessing
     metres, time = np.where(open_, metres, np.inf), np.where(open_, time, np.inf)
     roads = Roads(crs, ids, ends, xy, starts, metres, time, assumed, labels)
     return _renumber(_merge_twins(roads, drawn))

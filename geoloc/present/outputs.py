@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import json
 import os
+import shutil
 import time
 from collections.abc import Iterable
 from contextlib import suppress
@@ -12,12 +13,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from geoloc.errors import InputError, warn
-from geoloc.io import checksum
+from geoloc.io import file_digest, file_of
 from geoloc.present.context import Context
 from geoloc.present.gis.archive import Packed
 from geoloc.present.gis.carry import check_inputs
 from geoloc.present.gis.write import plan_package, plans_package
-from geoloc.present.publish import publish
+from geoloc.present.publish import publish, stamp
 from geoloc.present.report import report_html
 from geoloc.present.rescue import safekeeping
 from geoloc.present.scene import Scene
@@ -98,6 +99,7 @@ def _write(
         said[:] = notes
         for name, surface in surfaces.items():
             surface.to_tif(folder / name)
+            said.extend(_kept_if_edited(earlier / name, folder) if earlier else ())
         for name, package in packages.items():
             own = own_candidates and name == _PLAN
             said.extend(package.write(folder / name, earlier, own_candidates=own))
@@ -105,7 +107,7 @@ def _write(
         (folder / _REPORT).write_text(report_html(scene, told), encoding="utf-8")
         summary = summarise(scene.plan, told)
         summary["seconds"]["outputs"] = round(time.perf_counter() - start, 3)
-        summary["outputs"] = {name: checksum(folder / name) for name in sorted(others)}
+        summary["outputs"] = {name: file_digest(folder / name) for name in sorted(others)}
         write_summary(summary, folder / _SUMMARY)
         return [] if earlier is None else _obsolete(earlier, others, inputs)
 
@@ -115,12 +117,30 @@ def _write(
     return files
 
 
+def _listed(folder: Path) -> dict[str, str]:
+    """The checksums of the optional files that the earlier run wrote."""
+    try:
+        return dict(json.loads((folder / _SUMMARY).read_bytes())["outputs"])
+    except (OSError, ValueError, KeyError, TypeError):
+        return {}
+
+
+def _kept_if_edited(old: Path, folder: Path) -> list[str]:
+    """Copy a raster that is not as geoloc wrote it into the new set, and say so."""
+    ours = _listed(old.parent).get(old.name)
+    if not old.is_file() or file_digest(old) in (ours, file_digest(folder / old.name)):
+        return []
+    kept = f"{old.stem}-{'edited' if ours else 'earlier'}-{stamp()}{old.suffix}"
+    shutil.copy2(old, folder / kept)
+    if (side := Path(f"{old}.aux.xml")).is_file():
+        shutil.copy2(side, folder / f"{kept}.aux.xml")
+    whose = "had been edited" if ours else "was not geoloc's"
+    return [f"The earlier {old.name} {whose}; it is kept as {kept}."]
+
+
 def _obsolete(folder: Path, written: list[str], inputs: list[Input]) -> list[str]:
     """The earlier run's optional files that this run lacks, unless they are edited or inputs."""
-    try:
-        listed = dict(json.loads((folder / _SUMMARY).read_bytes())["outputs"])
-    except (OSError, ValueError, KeyError, TypeError):
-        listed = {}
+    listed = _listed(folder)
     gone = [
         file.name
         for file in (folder / _SURFACE, folder / _ROBUSTNESS, *folder.glob("tradeoffs*.gpkg"))
@@ -128,7 +148,7 @@ def _obsolete(folder: Path, written: list[str], inputs: list[Input]) -> list[str
         and file.is_file()
         and not _layers_read(file, inputs)
         and not file.with_name(f"{file.name}-wal").exists()
-        and checksum(file) == listed[file.name]
+        and file_digest(file) == listed[file.name]
     ]
     # QGIS keeps a raster's statistics and overviews beside it, and would show the old ones.
     rasters = [name for name in (*gone, *written) if name.endswith(".tif")]
@@ -140,7 +160,7 @@ def _layers_read(file: Path, inputs: list[Input]) -> list[str | None]:
     layers = []
     for path, layer in (one if isinstance(one, tuple) else (one, None) for one in inputs):
         with suppress(OSError, ValueError):  # a URL, or a file that is not there
-            if file.samefile(path):
+            if file.samefile(file_of(Path(path), layer)):
                 layers.append(layer)
     return layers
 

@@ -25,7 +25,7 @@ from geoloc.errors import InputError
 from geoloc.io import cache_folder
 
 WRITE_ERRORS = (OSError, sqlite3.Error, DataSourceError, DataLayerError, RasterioError)
-_STAGE = ".geoloc-stage-"
+_STAGE, _LOCK = ".geoloc-stage-", ".geoloc-lock"
 
 # Writes the set into a folder, keeping what the user added to the files in another, if given.
 # Returns the names of earlier files that the set makes obsolete.
@@ -219,11 +219,15 @@ def _alone_in(folder: Path) -> Iterator[None]:
         if handle is not None:
             with suppress(OSError):
                 os.close(handle)
+                (folder / _LOCK).unlink()
 
 
 def _lock(folder: Path) -> int:
     if sys.platform == "win32":
-        return os.open(folder / ".geoloc-lock", os.O_CREAT | os.O_EXCL | os.O_TEMPORARY)
+        # Windows deletes no file that a living process has open, so this takes only a stale one.
+        with suppress(FileNotFoundError, PermissionError):
+            (folder / _LOCK).unlink()
+        return os.open(folder / _LOCK, os.O_CREAT | os.O_EXCL | os.O_WRONLY)
     import fcntl
 
     handle = os.open(folder, os.O_RDONLY)

@@ -8,6 +8,7 @@ import pandas as pd
 from geoloc import mcda
 from geoloc.errors import InputError, some, suggest, warn
 from geoloc.io import find_column
+from geoloc.mcda.matrix_file import read_judgements
 from geoloc.study import schema
 from geoloc.study.inputs import Inputs
 from geoloc.study.wording import Place, blaming, label
@@ -50,16 +51,20 @@ def _level(
         return mcda.entropy_weights(table, columns=columns)
     if len(spec.given("comparisons", "path", "members")) != 1:
         raise InputError("AHP takes one of comparisons, path (a matrix) and members (a group).")
-    group = {name: _judgements(member, inputs) for name, member in (spec.members or {}).items()}
-    return mcda.ahp(group or _judgements(spec, inputs), method=spec.priority or "eigenvector")
+    members = (spec.members or {}).items()
+    group = {name: _judgements(member, inputs, mcda.read_comparisons) for name, member in members}
+    judgements = group or _judgements(spec, inputs, read_judgements)
+    return mcda.ahp(judgements, method=spec.priority or "eigenvector")
 
 
-def _judgements(spec: schema.Judgements | schema.Weights, inputs: Inputs) -> Any:
+def _judgements(
+    spec: schema.Judgements | schema.Weights, inputs: Inputs, read: Callable[..., Any]
+) -> Any:
     if len(spec.given("comparisons", "path")) != 1:
         raise InputError("Give each set of judgements as either comparisons or path.")
     if spec.path is None:
         return spec.comparisons
-    return mcda.read_comparisons(inputs.path(spec), **spec.given("layer", "encoding"))
+    return read(inputs.path(spec), **spec.given("layer", "encoding"))
 
 
 def _from_panel(

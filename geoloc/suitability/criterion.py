@@ -5,7 +5,7 @@ from os import PathLike
 from typing import Any
 
 from geoloc.errors import InputError
-from geoloc.suitability.options import choice, number, positive, refuse_unused
+from geoloc.suitability.options import choice, number, metres, refuse_unused
 from geoloc.suitability.scoring import Curve
 from geoloc.suitability.sources import check_source, is_raster
 
@@ -111,7 +111,7 @@ class Criterion:
         if measure == "field" and field is None:
             raise InputError('measure = "field" needs the name of a column, as field = "...".')
         self._field = None if field is None else str(field)
-        self._radius = None if radius is None else positive(radius, "radius")
+        self._radius = None if radius is None else metres(radius, "radius")
         self._kernel = choice(kernel or "quartic", "kernel", ("quartic", "uniform"))
         self._cost = choice(cost or "distance", "cost", ("distance", "time"))
         self._direction = choice(direction or "to_site", "direction", ("to_site", "from_site"))

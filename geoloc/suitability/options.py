@@ -27,6 +27,11 @@ def positive(value: Any, name: str) -> float:
     return float(value)
 
 
+def metres(value: Any, name: str) -> float:
+    """A length from a millimetre to once round the earth."""
+    return number(positive(value, name), f"{name}, in metres,", 0.001, 4e7)
+
+
 def whole(value: Any, name: str, low: int = 1, high: float = math.inf) -> int:
     """A whole number from ``low`` to ``high``."""
     if not isinstance(value, Integral):

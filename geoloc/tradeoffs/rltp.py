@@ -15,7 +15,7 @@ from geoloc.errors import Infeasible, InputError, NoPlanFound, suggest
 from geoloc.model import Plan, Problem
 from geoloc.model.objectives.blend import shares_of
 from geoloc.model.payoff import Anchors, Point, at_most, losses_of
-from geoloc.model.values import number, whole
+from geoloc.model.values import MOST_SOLVES, number, whole
 from geoloc.tradeoffs import rounds as saved
 from geoloc.tradeoffs.dominance import most_different, spread_weights
 from geoloc.tradeoffs.exploring import Explorer, Objectives
@@ -73,7 +73,7 @@ class RLTP(PlanSet):
         path: str | PathLike[str] | None = None,
         **options: Any,
     ) -> None:
-        self._count = whole(count, "count", low=2)
+        self._count = whole(count, "count", low=2, high=MOST_SOLVES)
         self._reduction = number(reduction, "reduction", low=0, high=1)
         self._path = None if path is None else Path(path).expanduser().absolute()
         self._explorer = explorer = Explorer(problem, objectives, options)

@@ -93,7 +93,7 @@ def test_random_conditions_agree_with_sqlite():
         ("site_type = clinic", "single quotes"),
         ("beds >", "found the end"),
         ("(beds > 0", r"expected '\)'"),
-        ("name = 'open", "is not understoodion"),
+        ("name = 'open", "is not understood"),
         ("name > 3", "holds text"),
         ("beds = 'many'", "not a number"),
         ("beds > NULL", "IS NULL"),

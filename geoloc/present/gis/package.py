@@ -1,6 +1,7 @@
 """Assemble a GeoPackage: layers, default styles, a QGIS project and the plans themselves."""
 
 import json
+import shutil
 import sqlite3
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -12,6 +13,7 @@ import geopandas as gpd
 import pandas as pd
 
 from geoloc._progress import progress
+from geoloc.io.plain import has_signs, plain_folder, without_signs
 from geoloc.present.gis import archive, tables
 from geoloc.present.gis.carry import carry_over, digest, refresh_candidates
 from geoloc.present.gis.columns import free_name
@@ -45,11 +47,22 @@ class Package:
         With ``own_candidates``, that file's ``candidates`` layer was an input and stays.
         Returns notes on what was set aside.
         """
+        old = earlier and earlier / path.name
+        if not has_signs(path):
+            return self._write(path, path.name, old, own_candidates)
+        with plain_folder() as folder:
+            draft = folder / without_signs(path.name)
+            notes = self._write(draft, path.name, old, own_candidates)
+            for file in list(folder.iterdir()):
+                shutil.move(file, path if file == draft else path.with_name(file.name))
+        return notes
+
+    def _write(self, path: Path, file: str, old: Path | None, own_candidates: bool) -> list[str]:
         notes: list[str] = []
         layers, present = dict(self.layers), set()
         keep = {"candidates"} if own_candidates else set()
-        if earlier is not None and (earlier / path.name).is_file():
-            carry_over(earlier / path.name, path, layers, notes, keep=keep)
+        if old is not None and old.is_file():
+            carry_over(old, path, layers, notes, keep=keep)
         if path.exists():
             with tables.editing(path) as database:
                 present = tables.table_names(database)
@@ -68,7 +81,7 @@ class Package:
             ):
                 raise OSError(f"{path.name} was not written in full")
             groups = self.groups or [Group(layers, self.keys)]
-            content = project(path.name, self.title, groups, self.crs, self.bounds)
+            content = project(file, self.title, groups, self.crs, self.bounds)
             archive.store(
                 database,
                 self.packed,

@@ -6,6 +6,8 @@ from pydantic import BeforeValidator, model_validator
 
 from geoloc.study.schema.base import Count, File, Layer, Names, Positive, Sheet, Source, listed
 
+LINE_KEYS = ("oneway", "join", "levels", "minutes", "road_class", "speed_unit")
+
 
 class Join(Layer):
     columns: Names
@@ -59,9 +61,13 @@ class Network(File):
     place: str | None = None
     buffer: float | None = None
     mode: Literal["drive", "walk", "bike"] = "drive"
-    speed: float | str | None = None
-    oneway: str | bool | None = None
+    speed: float | str | list[str] | None = None
+    oneway: str | bool | dict[str, dict[str, str]] | None = None
     join: str | None = None
+    levels: str | bool | list[str] | None = None
+    minutes: str | bool | list[str] | None = None
+    road_class: str | bool | dict[str, dict[str, str]] | None = None
+    speed_unit: str | None = None
     min_island: float | None = None
     cost: Literal["distance", "time"] = "distance"
     direction: Literal["to_site", "from_site"] = "to_site"
@@ -77,7 +83,7 @@ class Network(File):
             raise ValueError("Give either path or place.")
         if self.place is None and self.buffer is not None:
             raise ValueError("buffer goes with place, not with path.")
-        if self.place is not None and (keys := self.given("crs", "oneway", "join", "min_island")):
+        if self.place is not None and (keys := self.given("crs", "min_island", *LINE_KEYS)):
             raise ValueError(f"{next(iter(keys))} goes with path, not with place.")
         return self
 

@@ -6,10 +6,11 @@ import pandas as pd
 from geoloc import io
 from geoloc.network import Network
 from geoloc.study.cache import LAYER, digest_of, key_of
+from geoloc.study.schema.places import LINE_KEYS
 from geoloc.study.stages import given
 from geoloc.study.workspace import Workspace, stage
 
-_ROAD_KEYS = ("mode", "speed", "oneway", "join", "min_island", "buffer")
+_ROAD_KEYS = ("mode", "speed", "min_island", "buffer", *LINE_KEYS)
 _FILE_KEYS = ("layer", "where", "tags", "crs", "encoding")
 
 

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from geoloc._memory import require
 from geoloc._progress import progress
 from geoloc.errors import InputError
 from geoloc.model.task import Task
@@ -42,6 +43,8 @@ class Run:
 
     def first_plans(self, count: int) -> np.ndarray:
         """Plans of random size and sites, after any that the caller gave as starts."""
+        size = 64.0 * count * (len(self.task.always) + 1)
+        require(size, f"A population of {count:,} plans", "Make it smaller; 100 is usual.")
         keys = self.rng.random((count, len(self.sites)))
         if (moves := self.task.relocate) is not None:
             # A plan drawn blindly would close nearly every existing site.
