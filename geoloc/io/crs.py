@@ -45,22 +45,29 @@ def check_datum(layer: Any) -> None:
     # Modern datums agree to a metre or two, and a sphere is used with no shift by convention.
     if shape is None or not shape.inverse_flattening or abs(shape.semi_major_metre - 6378137) < 1:
         return
-    if len(raw := _raw(layer)) and _is_ballpark(layer.crs, *np.median(raw, axis=0).tolist()):
+    if len(raw := _raw(layer)) and (doubt := _doubt(layer.crs, *np.median(raw, axis=0).tolist())):
         warn(
-            f"The CRS {layer.crs.name!r}, on the ellipsoid {shape.name!r}, has no datum shift that "
-            "is known here, so its places may be hundreds of metres off. Set crs to the full EPSG "
-            "code, or install PROJ's grids for the region."
+            f"The CRS {layer.crs.name!r}, on the ellipsoid {shape.name!r}, {doubt}, so its places "
+            "may be hundreds of metres off. Set crs to the right EPSG code, or install PROJ's "
+            "grids for the region."
         )
 
 
 @lru_cache(maxsize=32)
-def _is_ballpark(crs: pyproj.CRS, x: float, y: float) -> bool:
+def _doubt(crs: pyproj.CRS, x: float, y: float) -> str | None:
     transformer = pyproj.Transformer.from_crs(crs, 4326, always_xy=True)
-    if not np.isfinite(transformer.transform(x, y)).all():
-        return False
+    if not np.isfinite(place := transformer.transform(x, y)).all():
+        return None
     with suppress(pyproj.exceptions.ProjError):  # where there is only one way, none is recorded
         transformer = transformer.get_last_used_operation()
-    return "ballpark" in transformer.description.lower()
+    if "ballpark" in transformer.description.lower():
+        return "has no datum shift that is known here"
+    # Programs save a CRS that names only its ellipsoid as the first code that fits.
+    if (area := crs.area_of_use) is not None and area.west < area.east:
+        home = shapely.box(*area.bounds)
+        if home.distance(shapely.Point(place)) > 5:
+            return f"has a datum for another region ({area.name.rstrip('.')})"
+    return None
 
 
 def local_crs(*layers: Any) -> pyproj.CRS:

@@ -55,8 +55,10 @@ def split_zones(
     """
     if not isinstance(zones, gpd.GeoDataFrame):
         raise InputError("The zones have no geometry. Read them with read_layer.")
-    if not (isinstance(cell_size, int | float | np.number) and 0 < cell_size < np.inf):
-        raise InputError(f"The cell size must be a positive number of metres, not {cell_size!r}.")
+    if not (isinstance(cell_size, int | float | np.number) and 0 < cell_size <= 4e7):
+        raise InputError(
+            f"The cell size must be a positive number of metres, up to 4e7, not {cell_size!r}."
+        )
     if zones.index.has_duplicates:
         raise InputError("The zones have repeated ids. Read them with read_layer and its id key.")
     names = [weight] if isinstance(weight, str) else list(weight or ())

@@ -107,13 +107,14 @@ def _members(rows: Rows, file: str) -> dict[Hashable, list[Typed]]:
     """Tell the layout, and give each respondent's judgements as (first, second, text)."""
     if tables := questionnaires.by_respondent(rows):
         return {who: own for who, table in tables.items() for own in _only(table, file, who)}
-    if (typed := _as_matrix(rows, file)) is not None:
-        return {None: typed}
     for top, header in enumerate(rows[:-1][:_TITLES]):
-        pairs = questionnaires.pairs_in(header)
-        if pairs and any(_is_number(row[k]) for row in rows[top + 1 : top + 3] for k in pairs):
+        pairs, below = questionnaires.pairs_in(header), rows[top + 1 : top + 3]
+        answered = any(_is_number(row[k]) for row in below for k in pairs)
+        down_the_side = any(_same(header[k], cell) for k in pairs for row in below for cell in row)
+        if answered and not down_the_side and not any(map(_is_number, header)):
             return questionnaires.by_row(rows[top:], pairs, file)
-    return _as_list(rows, file)
+    typed = _as_matrix(rows, file)
+    return _as_list(rows, file) if typed is None else {None: typed}
 
 
 def _only(rows: Rows, file: str, who: Hashable) -> list[list[Typed]]:

@@ -3,7 +3,6 @@
 import re
 from collections import Counter
 from collections.abc import Hashable
-from itertools import accumulate
 
 from geoloc.errors import InputError, some, warn
 from geoloc.mcda.judgements import is_ratio, parse_ratio
@@ -37,8 +36,9 @@ def by_respondent(rows: Rows) -> dict[Hashable, Rows]:
     for k, heading in enumerate(header):
         if not _WHO.fullmatch(heading) or heading.casefold() in cells:
             continue
-        column = [row[k] for row in body]  # a merged cell holds for the rows below
-        names = list(accumulate(column, lambda above, own: own or above))
+        names: list[str] = []
+        for row in body:  # a merged cell holds for the rows below
+            names.append(row[k] or "".join(names[-1:]))
         elsewhere = {cell.casefold() for row in rows for cell in _without(row, k)}
         is_criterion = any(n.casefold() in elsewhere for n in names if not is_ratio(n) and n[1:])
         if len(set(names)) < len(names) and names[0] and not is_criterion:

@@ -5,7 +5,7 @@ from os import PathLike
 from typing import Any
 
 from geoloc.errors import InputError
-from geoloc.suitability.options import choice, number, metres, refuse_unused
+from geoloc.suitability.options import choice, metres, number, refuse_unused
 from geoloc.suitability.scoring import Curve
 from geoloc.suitability.sources import check_source, is_raster
 

@@ -48,7 +48,7 @@ def listed(values: Any, name: str) -> list[Any]:
 
 def rising(values: Any, name: str) -> tuple[float, ...]:
     """Numbers in strictly rising order."""
-    items = [number(value, f"Each value of {name}") for value in listed(values, name)]
+    items = [number(value, f"Each value of {name}", -1e30, 1e30) for value in listed(values, name)]
     if items != sorted(set(items)):
         raise InputError(f"{name} must rise from low to high, but is {list(values)}.")
     return tuple(items)

@@ -2,9 +2,7 @@
 
 import json
 import sqlite3
-import threading
 from contextlib import closing
-from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import geopandas as gpd
 import numpy as np
@@ -13,41 +11,10 @@ import rasterio
 
 from geoloc.errors import InputError
 from geoloc.io import fetch, read_layer, read_raster
+from tests.io.conftest import BODY
 
-BODY = b"name,lon,lat\nKallio,24.95,60.18\n"
 WHOLE, EMPTY, PARTIAL = (200, BODY, {}), (200, b"", {}), (200, BODY[:20], {"Content-Length": "99"})
 POINT = gpd.GeoDataFrame(geometry=gpd.points_from_xy([1], [2]), crs=4326)
-
-
-class Handler(BaseHTTPRequestHandler):
-    def do_GET(self):
-        self.server.seen.append(self.rfile.read(int(self.headers.get("Content-Length", 0))))
-        replies = self.server.replies
-        status, body, headers = replies.pop(0) if len(replies) > 1 else replies[0]
-        self.send_response(status)
-        for key, value in {"Content-Length": str(len(body)), **headers}.items():
-            self.send_header(key, value)
-        self.end_headers()
-        self.wfile.write(body)
-
-    do_POST = do_HEAD = do_GET
-
-    def log_message(self, *args):
-        pass
-
-
-@pytest.fixture
-def server(tmp_path, monkeypatch):
-    monkeypatch.setenv("GEOLOC_CACHE", str(tmp_path / "cache"))
-    for name in ("no_proxy", "NO_PROXY"):
-        monkeypatch.setenv(name, "127.0.0.1")
-    monkeypatch.setenv("GDAL_HTTP_TIMEOUT", "2")
-    with HTTPServer(("127.0.0.1", 0), Handler) as server:
-        server.seen, server.replies = [], [WHOLE]
-        server.url = f"http://127.0.0.1:{server.server_port}/sites.csv"
-        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
-        yield server
-        server.shutdown()
 
 
 def test_a_url_is_read_once(server):

@@ -33,11 +33,13 @@ def match(name, x=0, size=300):
 
 class Handler(BaseHTTPRequestHandler):
     def do_GET(self):
-        self.answer("search")
+        self.server.agent = self.headers["User-Agent"]
+        self.answer("status" if self.path.endswith("/status") else "search")
 
     def do_POST(self):
         body = self.rfile.read(int(self.headers["Content-Length"]))
         self.server.query = parse_qs(body.decode())["data"][0]
+        self.server.queries.append(self.server.query)
         self.answer("roads")
 
     def answer(self, kind):
@@ -50,7 +52,8 @@ class Handler(BaseHTTPRequestHandler):
             return
         status, body = (reply, "") if isinstance(reply, int) else (200, reply)
         self.send_response(status)
-        self.send_header("Retry-After", "20")
+        if "status" not in self.server.replies:
+            self.send_header("Retry-After", "20")
         self.send_header("Content-Length", str(len(ROADS if body == "hang up" else body)))
         self.end_headers()
         self.wfile.write((ROADS[:50] if body == "hang up" else body).encode())
@@ -64,6 +67,7 @@ def server(monkeypatch, tmp_path):
     server = ThreadingHTTPServer(("127.0.0.1", 0), Handler)
     server.asked, server.pauses, server.over = [], [], threading.Event()
     server.replies = {"search": [json.dumps([match("Testville")])], "roads": [ROADS]}
+    server.queries = []
     address = f"http://127.0.0.1:{server.server_port}"
     monkeypatch.setattr(ox.settings, "nominatim_url", address)
     monkeypatch.setattr(ox.settings, "overpass_url", address + "/api")
@@ -77,6 +81,11 @@ def server(monkeypatch, tmp_path):
     server.over.set()
     server.shutdown()
     server.server_close()
+
+
+def polygon_of(query):
+    numbers = [float(word) for word in query.split('poly:"')[1].split('"')[0].split()]
+    return shapely.Polygon(zip(numbers[1::2], numbers[::2], strict=True))
 
 
 def across(**options):
@@ -93,8 +102,7 @@ def test_one_download_serves_every_mode_from_our_own_cache(server, tmp_path):
 
 def test_the_query_covers_the_place_and_its_buffer(server):
     across(buffer=2000)
-    numbers = [float(word) for word in server.query.split('poly:"')[1].split('"')[0].split()]
-    area = shapely.Polygon(zip(numbers[1::2], numbers[::2], strict=True))
+    area = polygon_of(server.query)
     assert area.contains(shapely.Point(degrees((-1990, 150))))
     assert not area.contains(shapely.Point(degrees((-2500, 150))))
 
@@ -179,3 +187,44 @@ def test_bad_options_are_refused_before_any_request(server):
         with pytest.raises(gl.InputError):
             gl.Network.from_place(name, **options)
     assert not server.asked
+
+
+def test_a_large_place_is_split_as_osmnxs_settings_ask(server, monkeypatch):
+    server.replies["search"] = [json.dumps([match("Testville", size=8000)])]
+    server.replies["roads"] = ['{"elements": []}', ROADS]
+    monkeypatch.setattr(ox.settings, "max_query_area_size", 30e6)
+    monkeypatch.setattr(ox.settings, "overpass_memory", 5000)
+    monkeypatch.setattr(ox.settings, "http_user_agent", "planners")
+    assert across() == across() == 500
+    pieces = list(map(polygon_of, server.queries))
+    whole = shapely.union_all(pieces).buffer(1e-4)
+    assert len(pieces) == 4 and whole.covers(shapely.box(*degrees((0, 0)), *degrees((8000, 8000))))
+    assert "[maxsize:5000]" in server.query and server.agent.startswith("planners")
+
+
+def test_a_query_that_runs_out_of_memory_is_halved(server):
+    failed = {"elements": ELEMENTS[:1], "remark": "runtime error: Query run out of memory"}
+    server.replies["roads"] = [json.dumps(failed), ROADS]
+    assert across() == 500
+    whole, *halves = (polygon_of(query).area for query in server.queries)
+    assert halves == pytest.approx([whole / 2] * 2, rel=0.1)
+
+
+def test_the_next_free_slot_is_waited_for(server):
+    server.replies["status"] = ["Rate limit: 2\nSlot available after: 10:00:00Z, in 74 seconds.\n"]
+    server.replies["roads"] = [429, ROADS]
+    assert across() == 500 and server.pauses == [75]
+
+
+@pytest.mark.parametrize("airport_first", [False, True])
+def test_a_town_mapped_as_a_point_does_not_become_its_airport(server, airport_first):
+    (west, south), (east, north) = degrees((-3000, -3000)), degrees((3000, 3000))
+    town = {"display_name": "Testville, A", "class": "place"}
+    town["geojson"] = shapely.Point(degrees((0, 0))).__geo_interface__
+    town["boundingbox"] = list(map(str, (south, north, west, east)))
+    found = [town, match("Testville Airport, A", 9000) | {"class": "aeroway"}]
+    server.replies["search"] = [json.dumps(found[::-1] if airport_first else found)]
+    with pytest.warns(gl.GeolocWarning, match="'Testville, A' has no boundary"):
+        across()
+    area = polygon_of(server.query)
+    assert [area.covers(shapely.Point(degrees((x, 100)))) for x in (-2900, 9100)] == [True, False]
