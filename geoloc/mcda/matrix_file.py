@@ -71,11 +71,14 @@ def read_judgements(
 
     cells = read_cells(path, layer=layer, encoding=encoding)
     about = name = Path(path).name
-    matrices = {}
+    matrices, spelling = {}, dict[str, str]()
     try:
         for member, typed in _members(_trimmed(cells), name).items():
             about = name if member is None else f"{name}, {member}"
-            matrices[member] = from_triples(_without_dates(typed, about))
+            matrix = from_triples(_without_dates(typed, about))
+            names = {own: spelling.get(_key(own), own) for own in matrix.index}
+            spelling |= {_key(own): to for own, to in names.items()}
+            matrices[member] = matrix.rename(index=names, columns=names)
     except InputError as error:
         raise InputError(f"{about}: {error}") from None
     return matrices if len(matrices) > 1 else next(iter(matrices.values()))
@@ -106,22 +109,26 @@ def _is_number(cell: str) -> bool:
 def _members(rows: Rows, file: str) -> dict[Hashable, list[Typed]]:
     """Tell the layout, and give each respondent's judgements as (first, second, text)."""
     if tables := questionnaires.by_respondent(rows):
-        return {who: own for who, table in tables.items() for own in _only(table, file, who)}
+        if totals := [who for who in tables if who.casefold() in _SUMMARIES]:
+            warn(f"{file}: left out the rows of {some(totals)}.")
+        return {who: _only(own, file, who) for who, own in tables.items() if who not in totals}
     for top, header in enumerate(rows[:-1][:_TITLES]):
         pairs, below = questionnaires.pairs_in(header), rows[top + 1 : top + 3]
         answered = any(_is_number(row[k]) for row in below for k in pairs)
         down_the_side = any(_same(header[k], cell) for k in pairs for row in below for cell in row)
-        if answered and not down_the_side and not any(map(_is_number, header)):
+        # One such heading, as in "A over B", may only explain the values of a list.
+        listed = len(pairs) == 1 and sum(not _is_value(cell) for cell in below[0]) > 1
+        if answered and not (down_the_side or listed or any(map(_is_number, header))):
             return questionnaires.by_row(rows[top:], pairs, file)
     typed = _as_matrix(rows, file)
     return _as_list(rows, file) if typed is None else {None: typed}
 
 
-def _only(rows: Rows, file: str, who: Hashable) -> list[list[Typed]]:
+def _only(rows: Rows, file: str, who: Hashable) -> list[Typed]:
     found = list(_members(rows, file).values())
     if len(found) > 1:
         raise InputError(f"{who!r} has several sets of judgements. Keep one for each respondent.")
-    return found
+    return found[0]
 
 
 def _as_matrix(rows: Rows, file: str) -> list[Typed] | None:

@@ -29,7 +29,7 @@ _VERSUS = re.compile(r"[ _](?:vs?\.?|versus|against|or|over|compared (?:to|with)
 _WEIGHT = re.compile(r"weight|\bsay\b", re.IGNORECASE)
 
 
-def by_respondent(rows: Rows) -> dict[Hashable, Rows]:
+def by_respondent(rows: Rows) -> dict[str, Rows]:
     """Each respondent's table, where a column says who answered; else nothing."""
     header, *body = rows
     cells = {cell.casefold() for row in body for cell in row}
@@ -44,10 +44,10 @@ def by_respondent(rows: Rows) -> dict[Hashable, Rows]:
         if len(set(names)) < len(names) and names[0] and not is_criterion:
             if re.search(r"\d", heading) and all(map(is_ratio, names)):
                 continue  # "Expert 1" heads that one's judgements
-            tables: dict[Hashable, Rows] = {name: [_without(header, k)] for name in names}
+            tables = {name: [_without(header, k)] for name in names}
             for name, row in zip(names, body, strict=True):
                 tables[name].append(_without(row, k))
-            return tables
+            return {name: own for name, own in tables.items() if any(map(any, own[1:]))}
     return {}
 
 

@@ -30,8 +30,9 @@ def same(one, other):
         "Pick,x,y,v|rent,rent,bus stop,3|land_use,rent,land_use,2|land_use,bus stop,land_use,5",
         "rent,bus stop,A,3|rent,land_use,B,2|bus stop,land_use,B,5",
         "Expert,x,y,v|Ann,rent,bus stop,3|Ann,rent,land_use,1/2|Ann,bus stop,land_use,1/5",
+        "first,second,first over second|rent,bus stop,3|rent,land_use,1/2|bus stop,land_use,1/5",
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_which_of_a_pair_wins(tmp_path, text):
     same(weights(tmp_path, text), gl.ahp(ANN))
@@ -41,7 +42,7 @@ def test_which_of_a_pair_wins(tmp_path, text):
     "text",
     [
         "respondent,x,y,v|Ann,rent,bus stop,3|,rent,land_use,1/2|,bus stop,land_use,1/5|"
-        "Bob,rent,bus stop,1|,rent,land_use,4|,bus stop,land_use,3",
+        "Bob,Rent,bus stop,1|,rent,land_use,4|,bus stop,land_use,3|Total,,,11.7|Thank you",
         "A,B,Winner,Scale,ID|rent,bus stop,A,3,1|rent,land_use,B,2,1|bus stop,land_use,B,5,1|"
         "rent,bus stop,equal,,2|rent,land_use,A,4,2|bus stop,land_use,A,3,2",
         "x,y,Expert 1,Expert 2|rent,bus stop,3,1|rent,land_use,1/2,4|bus stop,land_use,1/5,3",
