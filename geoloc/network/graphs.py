@@ -214,7 +214,7 @@ def to_graph(roads: Roads, mode: str) -> Any:
         (node, {"x": x, "y": y, "street_count": count})
         for node, (x, y), count in zip(ids, roads.node_xy().tolist(), streets, strict=True)
     )
-    lines, labels = roads.lines(), roads.labels.to_dict("records")
+    lines, labels = roads.lines(), roads.labels.reset_index(drop=True).to_dict("index")
     oneway = np.isinf(roads.metres).any(axis=1).tolist()
     for side, shapes in enumerate((lines, shapely.reverse(lines))):
         tails, heads = roads.ends[:, side].tolist(), roads.ends[:, 1 - side].tolist()

@@ -195,7 +195,7 @@ def test_las_palmas_with_its_missing_nodes(data):
     places = streets[inside].sample(80, random_state=0)
     costs, straight = net.costs(places, places), gl.straight_costs(places, places)
     assert np.isfinite(costs).all(axis=None) and (costs >= straight - 1e-3).all(axis=None)
-    assert 1.2 < costs.sum(axis=None) / straight.sum(axis=None) < 2
+    assert 1.2 < costs.sum().sum() / straight.sum().sum() < 2
 
 
 def test_the_river_islands_of_porto_alegre_stay_apart_and_are_named(data):

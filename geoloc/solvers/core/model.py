@@ -98,11 +98,6 @@ class Model:
         return Side.of(self.matrix, self.limits)
 
     @cached_property
-    def site_side(self) -> Side:
-        """The side constraints that count sites alone."""
-        return Side.of(self.matrix[len(self.sums) :], self.limits[len(self.sums) :])
-
-    @cached_property
     def unlimited(self) -> np.ndarray:
         """The sites that could take all demand."""
         return self.capacity >= self.demand.sum()
