@@ -76,9 +76,9 @@ _OWN_CLASSES = {  # by the column's name
     "fsystem": _FHWA,
 }
 _CLASS = (
-    r"(road|rd|st|street|func(tion(al)?)?|f)?(class(ification)?|cls|function)|mtfcc|frc|fsystem"
+    "(road|rd|st|street|hwy|highway|f|func(tion(al)?)?)?(class(ification)?|cls|function)(code)?"
 )
-_CLASS += "|(road|rd|rw|hwy)(type|typ|cat(egory)?)|nature|cfcc"
+_CLASS += "|(road|rd|rw|hwy|highway)(type|typ|cat(egory)?)|mtfcc|cfcc|frc|fsystem|nature"
 _MOST = 0.8  # the share of a column's cells that must be understood before it is used unasked
 
 
@@ -152,6 +152,9 @@ def highway_tags(
             fields.taken_for("road classes", "road_class", name)
             return _known(fields, column, found)
         others += [name] if words(column).nunique() > 1 else []
+    # TYPE as often holds the end of a street's name, in which a Trail is no path.
+    for name in fields.like("type|kind|category"):
+        others += [name] if _classes(fields, fields.layer[name], {}).notna().mean() >= _MOST else []
     for name in others:
         fields.unused("road classes", "road_class", name, more=_recoding(name, "primary"))
     return None

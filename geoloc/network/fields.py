@@ -14,8 +14,8 @@ from geoloc.io.columns import fold
 Pair: TypeAlias = str | tuple[str, str] | list[str]
 Coded: TypeAlias = str | Mapping[str, Mapping[Any, str]]
 
-_FIRST = "ft|f|fr|frm|from|ab|start|begin|fwd|forward"
-_SECOND = "tf|t|to|ba|end|bwd|backward"
+_FIRST = "forward|from|frm|fwd|fr|ft|f|ab|start|begin"  # the longest first
+_SECOND = "backward|bwd|ba|tf|to|t|end"
 
 
 def words(column: pd.Series) -> pd.Series:

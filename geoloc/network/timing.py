@@ -20,6 +20,7 @@ _SPEED = "speed|spd|velocidad|vitesse|vitmoy|vmax|geschw|tempo"
 _WITH_UNIT = rf"(?:(?:max|avg|posted)?(?:speed|spd)(?:lim(?:it)?)?)?\(?(?:mph|{_METRIC})\)?"
 _TIME = "minutes|mins?|seconds|secs?|hours"
 _LIKE_TIME = f"(?:drive|driving|travel|trav|tt)?(?:time)?(?:{_TIME})|(?:drive|travel|trav)time"
+_LIKE_TIMES = f"{_LIKE_TIME}|time|cost|imp(?:edance)?"  # in a column for each direction
 # Roughly where signs are in miles per hour: the United States, and Great Britain.
 _IN_MILES = shapely.union_all(
     shapely.box(
@@ -110,10 +111,13 @@ def stated_minutes(fields: Fields, given: Pair | bool | None, *, auto: bool) -> 
 
 def report_unused(fields: Fields, *, speeds: bool, minutes: bool) -> None:
     """Warn of columns that look like speeds or times."""
-    any_speed = f"(?!.*(?:unit|uom|source|type|cam|bump|hump)).*(?:{_SPEED}|mph|{_METRIC}).*"
-    for wanted, what, option, pattern, more in (
-        (speeds, "speeds", "speed", any_speed, ', with speed_unit="mph" if they are in miles'),
-        (minutes, "travel times", "minutes", _LIKE_TIME, ""),
-    ):
-        if wanted and (columns := fields.pair_like(pattern) or fields.like(pattern)[:1]):
-            fields.unused(what, option, *columns, more=more)
+    any_speed = (
+        f"(?!.*(?:unit|uom|source|type|cat|class|cam|bump|hump)).*(?:{_SPEED}|mph|{_METRIC}).*"
+    )
+    if speeds and (columns := fields.pair_like(any_speed) or fields.like(any_speed)[:1]):
+        more = ', with speed_unit="mph" if they are in miles'
+        fields.unused("speeds", "speed", *columns, more=more)
+    routed = fields.like("(reverse)?costs")  # pgRouting's, in seconds
+    columns = fields.pair_like(_LIKE_TIMES) or sorted(routed) or fields.like(_LIKE_TIME)[:1]
+    if minutes and columns:
+        fields.unused("travel times", "minutes", *columns)

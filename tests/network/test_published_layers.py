@@ -118,6 +118,13 @@ def test_speeds_and_times_that_go_unused_or_may_be_in_miles():
     for name, option in (("SPEED_LIMIT", "speed"), ("DriveTime", "minutes")):
         with pytest.warns(gl.GeolocWarning, match=f'set {option}="{name}"'):
             gl.Network.from_lines(lines(STREET, **{name: [35]}))
+    for pair in (
+        ["FR_SPD_LIM", "TO_SPD_LIM"],
+        ["AB_TIME", "BA_TIME"],
+        ["cost_s", "reverse_cost_s"],
+    ):
+        with pytest.warns(gl.GeolocWarning, match='"{}", "{}"'.format(*pair)):
+            gl.Network.from_lines(lines(STREET, SPEED_CAT=[4], **dict.fromkeys(pair, 35)))
     in_illinois = lines(STREET, SPEED=[35]).set_crs(32616, allow_override=True).translate(0, -5e5)
     with pytest.warns(gl.GeolocWarning, match="speed_unit"):
         gl.Network.from_lines(in_illinois.to_frame("geometry").assign(SPEED=35), speed="SPEED")
