@@ -13,7 +13,7 @@ import shapely
 from geoloc.errors import InputError, some, warn
 from geoloc.io.columns import find_column, fold
 from geoloc.io.crs import parse_crs
-from geoloc.io.geometry import parse_shapes, straightened
+from geoloc.io.geometry import CURVES, parse_shapes, straightened
 from geoloc.io.numerals import Numerals, plain_digits, require_numbers, to_numbers
 from geoloc.io.vectors import with_geometry
 
@@ -21,7 +21,7 @@ _LONGITUDE = r"lon|long|lng|longitude|longitud|longitudine|längengrad|طول|ط
 _LATITUDE = r"lat|latitude|latitud|latitudine|breitengrad|عرض|عرضجغرافیایی|خطالعرض"
 _X = r"x|pointx|xcoord|xcoordinate|coordx|xcor|centroidx|utmx|easting|east"
 _Y = r"y|pointy|ycoord|ycoordinate|coordy|ycor|centroidy|utmy|northing|north"
-_CURVED = "CIRCULARSTRING|COMPOUNDCURVE|CURVEPOLYGON|MULTICURVE|MULTISURFACE"
+_CURVED = "|".join(CURVES)
 _WKT = re.compile(
     rf"(SRID=\d+;)?\s*((MULTI)?(POINT|LINESTRING|POLYGON)|GEOMETRYCOLLECTION|{_CURVED})"
     r"\s*Z?M?\s*(\(|EMPTY)",

@@ -11,6 +11,8 @@ import shapely
 from geoloc.errors import InputError, some, warn
 from geoloc.io.plain import plain_folder
 
+CURVES = ("CIRCULARSTRING", "COMPOUNDCURVE", "CURVEPOLYGON", "MULTICURVE", "MULTISURFACE")
+
 
 def points_of(layer: gpd.GeoDataFrame | gpd.GeoSeries) -> gpd.GeoSeries:
     """A point inside each shape, on the layer's index and in its CRS; None for an empty one.

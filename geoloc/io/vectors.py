@@ -20,7 +20,7 @@ from geoloc.errors import GeolocWarning, InputError, warn
 from geoloc.io import placemarks
 from geoloc.io.cells import TABLE_SUFFIXES, WORKBOOK_SUFFIXES
 from geoloc.io.columns import unused
-from geoloc.io.geometry import parse_shapes
+from geoloc.io.geometry import CURVES, parse_shapes
 from geoloc.io.plain import plain_copy
 from geoloc.io.shapefiles import UNDECODED, decoded, shapefile_encoding
 from geoloc.io.sources import choose_layer, gunzipped, head, unzipped
@@ -36,7 +36,6 @@ _SIGNATURES = {
 }
 _JSON = (".geojson", ".json")
 _LAYERS = (*_SIGNATURES, ".geojson", ".gdb", *placemarks.SUFFIXES)
-_CURVES = ("CIRCULARSTRING", "COMPOUNDCURVE", "CURVEPOLYGON", "MULTICURVE", "MULTISURFACE")
 _LAYERED = (".gpkg", ".gdb", *WORKBOOK_SUFFIXES, *placemarks.SUFFIXES)
 _NOT_DATA = ("layer_styles", "qgis_projects")
 _FORMATS = (
@@ -150,7 +149,7 @@ def _choose(address: str, layer: str | None, name: str) -> str:
 def _count_curves(address: str, name: str, layer: str) -> None:
     if column := pyogrio.read_info(address, layer=layer)["geometry_name"]:
         table, column = ('"{}"'.format(word.replace('"', '""')) for word in (layer, column))
-        query = f"SELECT count(*) FROM {table} WHERE ST_GeometryType({column}) IN {_CURVES}"
+        query = f"SELECT count(*) FROM {table} WHERE ST_GeometryType({column}) IN {CURVES}"
         if count := pyogrio.raw.read(address, sql=query)[3][0][0]:
             warn(f"{name}: {count:,} rows have curves, which were drawn as short straight lines.")
 

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
+import numpy as np
 import pandas as pd
 
 from geoloc import io
@@ -22,6 +23,13 @@ def words(column: pd.Series) -> pd.Series:
     """Cells as text in lower case. A blank is empty, and 1.0 is "1"."""
     text = column.astype(str).str.strip().str.lower().str.removesuffix(".0")
     return text.mask(column.isna(), "")
+
+
+def distinct_tags(tags: pd.DataFrame) -> tuple[np.ndarray, list[dict[str, str]]]:
+    """The number of each row's set of tags, and those sets."""
+    kinds = tags.groupby(list(tags), sort=False).ngroup().to_numpy()
+    rows: Any = tags.drop_duplicates().to_dict("records")
+    return kinds, [{key: value for key, value in row.items() if value} for row in rows]
 
 
 @dataclass

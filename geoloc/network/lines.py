@@ -10,7 +10,7 @@ import shapely
 
 from geoloc.errors import InputError, some, suggest, warn
 from geoloc.network import codes, modes, overture, timing
-from geoloc.network.fields import Coded, Fields, Pair, words
+from geoloc.network.fields import Coded, Fields, Pair, distinct_tags, words
 from geoloc.network.junctions import JOINS, at_connectors, find_junctions
 from geoloc.network.roads import (
     Roads,
@@ -64,7 +64,7 @@ def _tag_table(fields: Fields, options: LineOptions) -> pd.DataFrame:
 
 def _open_directions(fields: Fields, tags: pd.DataFrame, mode: str) -> np.ndarray:
     """Whether this mode may travel along each row, and against it."""
-    kinds, distinct = timing.distinct_tags(tags)
+    kinds, distinct = distinct_tags(tags)
     open_ = np.array([modes.directions(modes.with_known_class(t), mode) for t in distinct])[kinds]
     if "highway" in tags:
         from_osm = np.zeros(len(tags), bool)

@@ -11,7 +11,7 @@ from geoloc._codes import as_numbers, stand_ins
 from geoloc.errors import InputError, some, suggest, warn
 from geoloc.io.columns import fold
 from geoloc.io.units import declared_unit
-from geoloc.network.fields import Fields, Pair, words
+from geoloc.network.fields import Fields, Pair, distinct_tags, words
 from geoloc.network.speeds import MPH, SPEED_KEYS, read_speed, speed_limits
 
 _UNITS = {"km/h": 1.0, "mph": MPH}
@@ -55,15 +55,9 @@ def stated_speeds(
     return speeds
 
 
-def distinct_tags(tags: pd.DataFrame) -> tuple[np.ndarray, list[dict[str, str]]]:
-    """The number of each row's set of tags, and those sets."""
-    kinds = tags.groupby(list(tags), sort=False).ngroup().to_numpy()
-    rows: Any = tags.drop_duplicates().to_dict("records")
-    return kinds, [{key: value for key, value in row.items() if value} for row in rows]
-
-
 def _speeds(fields: Fields, column: pd.Series, unit: str | None) -> np.ndarray:
     name, said = fold(column.name), words(column)
+    stated = ~said.isin(["", "0"]).to_numpy()  # a Shapefile's blank is 0
     named = "km/h" if re.search(_METRIC, name) else "mph" if re.search("mph|mi/h", name) else None
     units = [] if unit or named else fields.like("(max)?(speed|spd)(lim(it)?)?(units?|uom)|units?")
     if units:
@@ -71,8 +65,7 @@ def _speeds(fields: Fields, column: pd.Series, unit: str | None) -> np.ndarray:
     kinds, found = pd.factorize(said)
     speeds = np.array([read_speed(word, _UNITS[unit or named or "km/h"]) for word in found])[kinds]
     speeds[speeds > 300] = np.nan  # 998 and 999 are codes for "no limit"
-    # A Shapefile's blank is 0.
-    if (unread := np.isnan(speeds) & ~words(column).isin(["", "0"]).to_numpy()).any():
+    if (unread := np.isnan(speeds) & stated).any():
         warn(
             f"{fields.name}: {unread.sum():,} values in column {column.name!r} are not speeds "
             f"above 0 ({some(column[unread].unique(), 3)}), and were taken as blank."

@@ -128,7 +128,9 @@ def _listed(folder: Path) -> dict[str, str]:
 def _kept_if_edited(old: Path, folder: Path) -> list[str]:
     """Copy a raster that is not as geoloc wrote it into the new set, and say so."""
     ours = _listed(old.parent).get(old.name)
-    if not old.is_file() or file_digest(old) in (ours, file_digest(folder / old.name)):
+    if not old.is_file() or (found := file_digest(old)) == ours:
+        return []
+    if found == file_digest(folder / old.name):
         return []
     kept = f"{old.stem}-{'edited' if ours else 'earlier'}-{stamp()}{old.suffix}"
     shutil.copy2(old, folder / kept)

@@ -22,7 +22,7 @@ import geopandas as gpd
 import shapely
 from pydantic import BaseModel
 
-from geoloc.io import cache_folder
+from geoloc.io import cache_folder, file_digest
 from geoloc.study.journal import listening, repeat
 
 T = TypeVar("T")
@@ -149,9 +149,8 @@ def _seal(folder: Path, key: str, messages: list[str]) -> str:
     digest = hashlib.sha256(json.dumps([key, messages]).encode())
     for file in sorted(folder.rglob("*")):
         if file.is_file() and file != folder / _RECORD:
-            with file.open("rb") as stream:
-                digest.update(file.relative_to(folder).as_posix().encode())
-                digest.update(hashlib.file_digest(stream, "sha256").digest())
+            digest.update(file.relative_to(folder).as_posix().encode())
+            digest.update(bytes.fromhex(file_digest(file)))
     return digest.hexdigest()
 
 

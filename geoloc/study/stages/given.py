@@ -105,8 +105,8 @@ def completed(
         if number not in skip:
             with blaming(name, "join", number):
                 values, rows = _matched(work, frame, join, what, (name, "join", number))
-                for asked, (_, column) in zip(join.columns, values.items(), strict=True):
-                    if {fold(asked), fold(column.name)} & set(map(fold, counts)):
+                for heading, column in values.items():
+                    if fold(heading) in map(fold, counts):
                         columns.warn_of_copies(column, rows, join.path)
                 frame = columns.joined(frame, values, rows, what)
     return columns.computed(columns.filled(frame, spec.fill, what), spec.compute, what)

@@ -6,6 +6,7 @@ import pandas as pd
 
 from geoloc import io
 from geoloc.errors import InputError, some, warn
+from geoloc.model.values import with_absent_rows
 from geoloc.network.storage import load_costs, save_costs
 from geoloc.study import schema
 from geoloc.study.cache import Codec, key_of
@@ -17,7 +18,11 @@ COSTS = Codec[Any](save_costs, load_costs)
 @stage("costs", "costs")
 def costs(work: Workspace) -> pd.DataFrame | None:
     spec = work.study.costs
-    return None if spec is None or spec.path is None else _read(work, spec, "costs")
+    if spec is None or spec.path is None:
+        return None
+    table = _read(work, spec, "costs")
+    table.attrs["long"] = spec.cost is not None  # the cache does not keep this
+    return table
 
 
 @stage("costs", "site_costs")
@@ -31,14 +36,17 @@ def _read(work: Workspace, spec: schema.CostTable, name: str) -> pd.DataFrame:
     options = spec.given(*(key for key in schema.CostTable.model_fields if key != "path"))
     key = key_of(spec, work.inputs.digests(spec, name))
     table = work.cache.get("cost table", key, COSTS, lambda: io.read_costs(path, **options))
-    table.attrs = {"unit": table.attrs.get("unit", ""), "long": spec.cost is not None}
+    table.attrs = {"unit": table.attrs.get("unit", "")}
     work.inputs.note((name,), spec, "costs from {:,} places to {:,}".format(*table.shape))
     return table
 
 
-def matched(table: pd.DataFrame, rows: pd.Index, columns: pd.Index) -> pd.DataFrame:
+def matched(table: pd.DataFrame, rows: pd.Index | None, columns: pd.Index) -> pd.DataFrame:
     """The part of a table for these ids, which one file may hold as text and one as numbers."""
+    table = table if rows is None else with_absent_rows(table, rows)
     for axis, wanted in enumerate((rows, columns)):
+        if wanted is None:
+            continue
         side, have = ("rows", "sites")[axis], table.axes[axis].astype(str)
         found = have.get_indexer(wanted.astype(str))
         if (found < 0).any():

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from geoloc.model import Problem
-from geoloc.model.values import with_absent_rows
 from geoloc.network import straight_costs
 from geoloc.study import schema, sites
 from geoloc.study.cache import digest_of, key_of
@@ -38,8 +37,7 @@ def _problem(work: Workspace, new: pd.DataFrame, *, keep: bool) -> Problem:
     costs, between = tables.costs(work), tables.site_costs(work)
     if costs is not None:
         with blaming("costs"):
-            rows = costs.index if demand is None else demand.index
-            costs = tables.matched(with_absent_rows(costs, rows), rows, every.index)
+            costs = tables.matched(costs, None if demand is None else demand.index, every.index)
     elif demand is not None:
         source = study.network or study.costs or schema.Costs()
         costs = _measured(work, demand, every, source.given("direction", "cutoff", "nearest"), keep)
