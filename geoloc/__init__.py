@@ -15,8 +15,10 @@ if TYPE_CHECKING:
     from geoloc.io import (
         Raster,
         local_crs,
+        merge_demand,
         read_costs,
         read_layer,
+        read_population,
         read_raster,
         read_table,
         split_zones,
@@ -71,7 +73,7 @@ if TYPE_CHECKING:
         equity,
         structure,
     )
-    from geoloc.network import Network, straight_costs
+    from geoloc.network import Network, TravelTime, straight_costs
     from geoloc.present import read_plan
     from geoloc.solvers import (
         GA,
@@ -87,6 +89,7 @@ if TYPE_CHECKING:
     )
     from geoloc.study import check_study, copy_example, run_study
     from geoloc.suitability import Criterion, Exclusion, Surface, overlay
+    from geoloc.terrain import Terrain
     from geoloc.tradeoffs import (
         RLTP,
         compare,
@@ -100,11 +103,13 @@ if TYPE_CHECKING:
 _HOMES = {
     "errors": "GeolocError GeolocWarning Infeasible InputError NoPlanFound",
     "costs": "SparseCosts",
-    "io": "Raster local_crs read_costs read_layer read_raster read_table split_zones write_table",
+    "io": "Raster local_crs merge_demand read_costs read_layer read_population read_raster "
+    "read_table split_zones write_table",
     "mcda": "Weights ahp bwm direct_weights entropy_weights expert_panel hierarchy "
     "join_scores read_comparisons saw topsis",
     "suitability": "Criterion Exclusion Surface overlay",
-    "network": "Network straight_costs",
+    "network": "Network TravelTime straight_costs",
+    "terrain": "Terrain",
     "model": "Attendance Bound Budget Capacity Compromise Coverage Dispersion Envy Expense "
     "Forbid Formulation Gravity KolmPollak MarketShare MaxCost MaxLoad Objective "
     "Overlap Plan Problem Quota Relocate Require Rule SiteCount SiteSum Spacing TotalCost "
@@ -161,7 +166,9 @@ __all__ = [
     "Spacing",
     "SparseCosts",
     "Surface",
+    "Terrain",
     "TotalCost",
+    "TravelTime",
     "Trial",
     "TripSum",
     "UtilityGreedy",
@@ -182,6 +189,7 @@ __all__ = [
     "hierarchy",
     "join_scores",
     "local_crs",
+    "merge_demand",
     "next_best",
     "overlay",
     "pareto",
@@ -191,6 +199,7 @@ __all__ = [
     "read_costs",
     "read_layer",
     "read_plan",
+    "read_population",
     "read_raster",
     "read_table",
     "run_study",

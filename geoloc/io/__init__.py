@@ -8,7 +8,10 @@ from geoloc.io.download import fetch
 from geoloc.io.export import write_table
 from geoloc.io.geometry import points_of
 from geoloc.io.layers import read_layer
-from geoloc.io.rasters import Raster, is_raster, read_raster
+from geoloc.io.merging import merge_demand
+from geoloc.io.population import read_population
+from geoloc.io.raster_files import is_raster
+from geoloc.io.rasters import Raster, read_raster
 from geoloc.io.sources import is_url, locate
 from geoloc.io.storage import cache_folder, checksum, file_digest, replacing, version_of
 from geoloc.io.tables import read_table
@@ -29,12 +32,14 @@ __all__ = [
     "is_url",
     "local_crs",
     "locate",
+    "merge_demand",
     "metric_crs",
     "parse_crs",
     "points_of",
     "read_cells",
     "read_costs",
     "read_layer",
+    "read_population",
     "read_raster",
     "read_table",
     "read_text",

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pyproj
 import shapely
+from affine import Affine
 from pyproj.crs import ProjectedCRS
 from pyproj.crs.coordinate_operation import AzimuthalEquidistantConversion
 
@@ -188,13 +189,28 @@ def _places(layer: Any, name: str) -> np.ndarray:
 
 
 def _in_degrees(xy: np.ndarray, crs: Any) -> np.ndarray:
-    places = _transform(xy, crs, 4326)
+    places = project(xy, crs, 4326)
     return places[np.isfinite(places).all(axis=1) & (np.abs(places[:, 1]) <= 90)]
 
 
-def _transform(xy: np.ndarray, source: Any, target: Any) -> np.ndarray:
-    transformer = pyproj.Transformer.from_crs(source, target, always_xy=True)
-    return np.column_stack(transformer.transform(xy[:, 0].tolist(), xy[:, 1].tolist()))
+@lru_cache(maxsize=16)
+def _transformer(source: pyproj.CRS, target: pyproj.CRS) -> pyproj.Transformer:
+    return pyproj.Transformer.from_crs(source, target, always_xy=True)
+
+
+def project(xy: np.ndarray, source: Any, target: Any) -> np.ndarray:
+    """Coordinates in another CRS."""
+    xy = np.array(xy, float, order="C").reshape(-1, 2)
+    source, target = map(pyproj.CRS.from_user_input, (source, target))
+    if source != target and len(xy):
+        x, y = xy[0] if len(xy) == 1 else xy.T  # pyproj takes an array of one for a scalar
+        xy[:, 0], xy[:, 1] = _transformer(source, target).transform(x, y)
+    return xy
+
+
+def transformed(t: Affine, xy: Any) -> np.ndarray:
+    """Pairs of coordinates under an affine transform, such as from (column, row) to (x, y)."""
+    return np.asarray(xy, float) @ np.array([[t.a, t.d], [t.b, t.e]]) + [t.c, t.f]
 
 
 def _turn(degrees: Any) -> Any:
@@ -230,7 +246,7 @@ def _gap(first: Any, first_places: np.ndarray, second: Any, second_places: np.nd
 
 def _covers(layer: Any, places: np.ndarray) -> bool:
     """Whether any of the places is within a raster, or within the box of one shape."""
-    x, y = _transform(places[:: max(1, len(places) // 500)], 4326, layer.crs).T
+    x, y = project(places[:: max(1, len(places) // 500)], 4326, layer.crs).T
     if _is_vector(layer):
         boxes = shapely.bounds(np.asarray(layer.geometry.array))
         boxes = boxes[np.argsort(np.nan_to_num(boxes[:, 0] - boxes[:, 2]))[:200]]

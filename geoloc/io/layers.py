@@ -16,7 +16,7 @@ from geoloc.io.geometry import tidy
 from geoloc.io.nodata import Codes, Nodata
 from geoloc.io.osm import read_osm
 from geoloc.io.osm_files import is_osm
-from geoloc.io.rasters import is_raster
+from geoloc.io.raster_files import is_raster
 from geoloc.io.sources import locate
 from geoloc.io.storage import PathLike
 from geoloc.io.tables import Dialect, load_frame, select, without_shapes

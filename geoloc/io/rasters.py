@@ -2,12 +2,13 @@
 
 import re
 import warnings
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, field, replace
+from functools import partial
 from numbers import Real
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyproj
@@ -16,35 +17,43 @@ from affine import Affine
 from geoloc._codes import stand_ins
 from geoloc._memory import require
 from geoloc.errors import InputError, suggest, warn
-from geoloc.io.crs import check_datum, is_on_earth, parse_crs
-from geoloc.io.plain import plain_copy
-from geoloc.io.resampling import METHODS, resample
-from geoloc.io.sources import head, locate
+from geoloc.io.crs import check_datum, is_on_earth, parse_crs, project, transformed
+from geoloc.io.raster_files import RasterFile, files_of, open_raster
+from geoloc.io.resampling import METHODS, resample, sample
 from geoloc.io.storage import PathLike
 from geoloc.io.units import find_unit, parse_unit
 
-# Naming the driver keeps GDAL from those that follow references to addresses and commands.
-_DRIVERS = {
-    ".tif": "GTiff",
-    ".tiff": "GTiff",
-    ".img": "HFA",
-    ".asc": "AAIGrid",
-    ".jp2": "JP2OpenJPEG",
-    ".hgt": "SRTMHGT",
-    ".bil": "EHdr",
-}
-_SIDE_SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+", b"EHFA_HEADER_TAG\0")
 _FEET = ("ft", "us-ft")
 _UNIT_TAGS = ("units", "unit", "unittype", "zunits", "z_units", "vertical_units")
+PER_AREA = {"per_km2": 1e6, "per_ha": 1e4}  # the m² that a density refers to
+_UNITS = ("m", *_FEET, "per_cell", *PER_AREA)
+_DECLARED = {
+    "per_km2": r"(/|per)[ _]*(km\^?[2²]|sq(uare)?[ ._]*k(m|ilomet))",
+    "per_ha": r"(/|per)[ _]*(ha\b|hectare)",
+    "per_cell": r"(/|per)[ _]*(grid[ _-]?)?(cell|pixel)",
+}
+
+Span = tuple[int, int]
+
+
+class _Tile(NamedTuple):
+    """A file, where it lies in the whole grid, and the nodata that it does not declare."""
+
+    file: RasterFile
+    band: int
+    rows: Span
+    columns: Span
+    nodata: tuple[float, ...]
 
 
 @dataclass(frozen=True)
 class Raster:
-    """One band of a raster file. `read_raster` makes one; cells are read only when asked for.
+    """One band of a raster. `read_raster` makes one; cells are read only when asked for.
 
     Attributes
     ----------
     path : pathlib.Path
+        The file, or that of the first tile.
     band : int
         Counted from 1.
     crs : pyproj.CRS
@@ -61,7 +70,7 @@ class Raster:
     crs: pyproj.CRS = field(repr=False)
     shape: tuple[int, int]
     transform: Affine = field(repr=False)
-    _nodata: tuple[float, ...] = field(default=(), repr=False)  # besides what the file declares
+    _tiles: tuple[_Tile, ...] = field(repr=False)
     unit: str | None = field(default=None, repr=False)
 
     @property
@@ -81,10 +90,10 @@ class Raster:
             return abs(self.transform.determinant) ** 0.5
         return float(np.sqrt(sides.prod()))
 
-    def _xy(self, across: np.ndarray, down: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _xy(self, across: np.ndarray, down: np.ndarray) -> np.ndarray:
         """Coordinates at these shares of the width and height."""
-        t, column, row = self.transform, across * self.shape[1], down * self.shape[0]
-        return t.a * column + t.b * row + t.c, t.d * column + t.e * row + t.f
+        cells = np.column_stack([across * self.shape[1], down * self.shape[0]])
+        return transformed(self.transform, cells).T
 
     def read(
         self, crs: Any, transform: Affine, shape: tuple[int, int], *, resampling: str = "bilinear"
@@ -109,24 +118,35 @@ class Raster:
             f"A grid of {shape[0]:,} by {shape[1]:,} cells",
             "Use a larger cell_size, or read it in windows.",
         )
-        with _open(self.path) as file:
-            scale, offset = file.scales[self.band - 1], file.offsets[self.band - 1]
-            factor = parse_unit(self.unit).factor if self.unit in _FEET else 1
-            scale, offset = scale * factor, offset * factor
-
-            def cells(rows: tuple[int, int], columns: tuple[int, int]) -> np.ndarray:
-                return _values(file, self.band, (rows, columns), self._nodata) * scale + offset
-
-            return resample(self, cells, parse_crs(crs), transform, shape, resampling)
+        return resample(
+            self, partial(window_of, self), parse_crs(crs), transform, shape, resampling
+        )
 
 
-def is_raster(path: PathLike) -> bool:
-    """Whether a file's name marks it as a raster."""
-    return Path(str(path).partition("?")[0]).suffix.lower() in _DRIVERS
+def window_of(raster: Raster, rows: Span, columns: Span) -> np.ndarray:
+    """A block of the raster's own cells. Where tiles overlap, the first with data holds."""
+    block = np.full((rows[1] - rows[0], columns[1] - columns[0]), np.nan)
+    for tile in raster._tiles:
+        top, bottom = max(rows[0], tile.rows[0]), min(rows[1], tile.rows[1])
+        left, right = max(columns[0], tile.columns[0]), min(columns[1], tile.columns[1])
+        if top < bottom and left < right:
+            own = np.subtract([(top, bottom), (left, right)], [[tile.rows[0]], [tile.columns[0]]])
+            with open_raster(tile.file) as file:
+                values = _values(file, tile.band, tuple(map(tuple, own.tolist())), tile.nodata)
+                values = values * file.scales[tile.band - 1] + file.offsets[tile.band - 1]
+            part = block[top - rows[0] : bottom - rows[0], left - columns[0] : right - columns[0]]
+            np.copyto(part, values, where=np.isnan(part))
+    return block * parse_unit(raster.unit).factor if raster.unit in _FEET else block
+
+
+def values_at(raster: Raster, xy: np.ndarray, crs: Any) -> np.ndarray:
+    """Bilinear values at these places. It is quickest when neighbours are listed together."""
+    u, v = transformed(~raster.transform, project(xy, crs, raster.crs)).T[:, None]
+    return sample(raster.shape, partial(window_of, raster), u, v, smooth=True)[0]
 
 
 def read_raster(
-    source: PathLike,
+    source: PathLike | Sequence[PathLike],
     *,
     band: int | str | None = None,
     crs: Any = None,
@@ -139,27 +159,45 @@ def read_raster(
 
     Parameters
     ----------
-    source : path or URL
+    source : path, URL or list of them
+        A file, which may be zipped, or the tiles of one grid, as in ``"srtm/*.hgt.zip"``.
     band : int or str
         The band's number, from 1, or its description. Needed when there are several.
     crs
         The CRS that the raster is in, for a file that states none or a wrong one.
     nodata : float
         A stored value that means no data, besides any that the file declares.
-    unit : {"m", "ft", "us-ft"}
-        The unit of heights, for a file that states none or a wrong one. Feet are read as metres.
+    unit : {"m", "ft", "us-ft", "per_cell", "per_km2", "per_ha"}
+        The unit of heights or of people, for a file that states none or a wrong one. Feet are
+        read as metres.
 
     Examples
     --------
     >>> read_raster("elevation.tif").resolution  # doctest: +SKIP
     28.7
     """
-    path = locate(source)
-    name = path.name
+    if nodata is not None and (isinstance(nodata, bool) or not isinstance(nodata, Real)):
+        raise InputError(f"nodata must be a number, not {nodata!r}.")
+    if unit is not None and unit not in _UNITS:
+        unit = parse_unit(unit).symbol if find_unit(str(unit)) else unit
+        if unit not in _UNITS:
+            raise InputError(
+                f'unit is that of heights, "m", "ft" or "us-ft", or of people, "per_cell", '
+                f'"per_km2" or "per_ha", not {unit!r}.'
+            )
+    raster = _mosaic([_read_one(file, band, crs, nodata, unit) for file in files_of(source)])
+    check_datum(raster)
+    return raster
+
+
+def _read_one(
+    source: RasterFile, band: int | str | None, crs: Any, nodata: float | None, unit: str | None
+) -> Raster:
+    name = source.name
     with ExitStack() as stack:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Dataset has no geotransform")
-            file = stack.enter_context(_open(path))
+            file = stack.enter_context(open_raster(source))
         number = _choose_band(file, band, name)
         if file.transform.is_identity or file.transform.is_degenerate:
             raise InputError(
@@ -175,23 +213,54 @@ def read_raster(
         used = parse_crs(own if crs is None else crs)
         if crs is not None and own is not None and not own.equals(used, ignore_axis_order=True):
             warn(f"{name} says it is in {own.name}, but was read as {used.name}, as crs asks.")
-        if nodata is not None and (isinstance(nodata, bool) or not isinstance(nodata, Real)):
-            raise InputError(f"{name}: nodata must be a number, not {nodata!r}.")
         fills = _undeclared(file, number, name) if nodata is None else (float(nodata),)
-        unit = _declared_unit(file, number, own, name) if unit is None else parse_unit(unit).symbol
-        if unit not in (None, "m", *_FEET):
+        unit = unit or _declared_unit(file, number, own, name)
+        tile = _Tile(source, number, (0, file.height), (0, file.width), fills)
+        return Raster(source.path, number, used, file.shape, file.transform, (tile,), unit)
+
+
+def _mosaic(parts: list[Raster]) -> Raster:
+    """Tiles of one grid as one raster."""
+    first, spans = parts[0], []
+    for part in parts:
+        height, width = part.shape
+        own = np.array([(0, 0), (width, 0), (0, height)])
+        placed = transformed(~first.transform, transformed(part.transform, own))
+        left, top = corner = np.rint(placed[0]).astype(int).tolist()
+        names = f"{first._tiles[0].file.name} and {part._tiles[0].file.name}"
+        alike = part.crs.equals(first.crs, ignore_axis_order=True) and part.unit == first.unit
+        if not alike or np.abs(placed - own - corner).max() > 0.05:
             raise InputError(
-                f'{name}: unit is that of heights, "m", "ft" or "us-ft", not {unit!r}.'
+                f"{names} are not tiles of one grid: their CRS, cells or units differ. Name only "
+                "the tiles that belong together, or merge them in a GIS."
             )
-        raster = Raster(path, number, used, file.shape, file.transform, fills, unit)
-    check_datum(raster)
-    return raster
+        span = (top, top + height), (left, left + width)
+        if span in spans:
+            raise InputError(
+                f"{names} cover the same ground, so they are not tiles of one raster. Name one of "
+                "them; if they are zipped together, unzip them first."
+            )
+        spans.append(span)
+    start = np.min(spans, axis=(0, 2))
+    moved = (np.array(spans) - start[:, None]).tolist()
+    tiles = tuple(
+        part._tiles[0]._replace(rows=tuple(rows), columns=tuple(columns))
+        for part, (rows, columns) in zip(parts, moved, strict=True)
+    )
+    shape = tuple(np.max(moved, axis=(0, 2)).tolist())
+    t, (x, y) = first.transform, transformed(first.transform, start[::-1]).tolist()
+    transform = Affine(t.a, t.b, x, t.d, t.e, y)
+    return replace(first, shape=shape, transform=transform, _tiles=tiles)
 
 
 def _declared_unit(file: Any, band: int, crs: pyproj.CRS | None, name: str) -> str | None:
-    """Metres or feet, if the band, its tags or a vertical CRS say so."""
+    """The unit of heights or of people, if the band, its tags or a vertical CRS state one."""
     tags = (file.tags() | file.tags(band)).items()
     stated = [file.units[band - 1], *(text for key, text in tags if key.lower() in _UNIT_TAGS)]
+    said = " ".join(filter(None, [*stated, file.descriptions[band - 1]])).lower()
+    for symbol, pattern in _DECLARED.items():
+        if re.search(pattern, said):
+            return symbol
     stated += [axis.unit_name for axis in crs.axis_info[2:]] if crs else []
     unit = find_unit(next(filter(None, stated), ""))
     if unit is None or unit.symbol not in ("m", *_FEET):
@@ -199,50 +268,6 @@ def _declared_unit(file: Any, band: int, crs: pyproj.CRS | None, name: str) -> s
     if unit.symbol in _FEET:
         warn(f'{name} has values in feet, which were converted to metres. unit = "m" keeps them.')
     return unit.symbol
-
-
-@contextmanager
-def _open(path: Path) -> Iterator[Any]:
-    import rasterio
-
-    name = path.name
-    driver = _DRIVERS.get(path.suffix.lower())
-    if driver is None and path.is_file() and head(path).startswith(_SIDE_SIGNATURES[:4]):
-        driver = "GTiff"
-    if driver is None:
-        vrt = path.suffix.lower() == ".vrt"
-        reason = "can point to other files and addresses" if vrt else "is not read as a raster"
-        raise InputError(f"{name} is of a kind that {reason}. Save it as a GeoTIFF, unzipped.")
-    _check_side_files(path)
-    try:
-        vertical = rasterio.Env(GTIFF_REPORT_COMPD_CS=True)  # or the unit of heights may be lost
-        with (
-            plain_copy(path, signs=False) as plain,
-            vertical,
-            rasterio.open(plain, "r", driver) as file,
-        ):
-            if any(key.upper() == "OVERVIEW_FILE" for key in file.tags(ns="OVERVIEWS")):
-                raise InputError(
-                    f"{name} points to another file for its overviews, which geoloc does not "
-                    "follow. Save it again as a plain GeoTIFF."
-                )
-            yield file
-    except rasterio.errors.RasterioError as error:
-        raise InputError(
-            f"Cannot read {name} as {driver}: {str(error.__cause__ or error).rstrip('.')}. It may "
-            "be cut short or of another format; export it again as a GeoTIFF."
-        ) from None
-
-
-def _check_side_files(path: Path) -> None:
-    """GDAL opens masks and overviews with any driver, so they must be plain images."""
-    pattern = re.compile(re.escape(path.stem) + r"(\.\w+)*\.(ovr|msk)", re.IGNORECASE)
-    for side in path.parent.iterdir() if path.parent.is_dir() else ():
-        if pattern.fullmatch(side.name) and not head(side).startswith(_SIDE_SIGNATURES):
-            raise InputError(
-                f"{side.name}, beside {path.name}, is not a plain image and could point to other "
-                "files and addresses. Remove it."
-            )
 
 
 def _choose_band(file: Any, band: int | str | None, name: str) -> int:
@@ -278,15 +303,15 @@ def _undeclared(file: Any, band: int, name: str) -> tuple[float, ...]:
     size = max(height, width) if height * width <= 4_000_000 else 256
     tops, lefts = (np.unique(np.linspace(0, max(n - size, 0), 4).astype(int)) for n in file.shape)
     windows = [((t, min(t + size, height)), (x, min(x + size, width))) for t in tops for x in lefts]
-    sample = np.concatenate([_values(file, band, window, ()).ravel() for window in windows])
-    known = sample[~np.isnan(sample)]
+    seen = np.concatenate([_values(file, band, window, ()).ravel() for window in windows])
+    known = seen[~np.isnan(seen)]
     if not len(known) and len(windows) == 1:
         warn(f"{name} has no data in any cell of band {band}.")
     # Heights and changes may well be small negative numbers.
     fills = [code for code in stand_ins(known, far=2) if abs(code) > 9]
     for fill in fills:
         warn(
-            f"{name}: {fill:.10g} fills {(known == fill).sum():,} of {len(sample):,} cells looked "
+            f"{name}: {fill:.10g} fills {(known == fill).sum():,} of {len(seen):,} cells looked "
             "at, and was taken as nodata. If it is a real value, set nodata = nan."
         )
     return tuple(fills)

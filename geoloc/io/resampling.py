@@ -44,7 +44,7 @@ def resample(
             rows = top + (np.arange(part.shape[0] * spots) + 0.5) / spots
             columns = left + (np.arange(part.shape[1] * spots) + 0.5) / spots
             u, v = locator.positions(rows, columns)
-            values = _sample(raster.shape, cells, u, v, smooth=method == "bilinear")
+            values = sample(raster.shape, cells, u, v, smooth=method == "bilinear")
             part[:] = values if spots == 1 else _combine(values, spots, method)
     return result
 
@@ -104,7 +104,7 @@ class _Locator:
         return result
 
 
-def _sample(
+def sample(
     shape: tuple[int, int], cells: _Reader, u: np.ndarray, v: np.ndarray, *, smooth: bool
 ) -> np.ndarray:
     """Values at columns ``u`` and rows ``v``; NaN where the cell under the spot has none."""
@@ -118,7 +118,7 @@ def _sample(
     if (right - left) * (bottom - top) > _MOST_CELLS:
         axis = int(u.shape[1] > u.shape[0])
         halves = zip(np.array_split(u, 2, axis), np.array_split(v, 2, axis), strict=True)
-        return np.concatenate([_sample(shape, cells, *h, smooth=smooth) for h in halves], axis)
+        return np.concatenate([sample(shape, cells, *h, smooth=smooth) for h in halves], axis)
     source = np.pad(cells((top, bottom), (left, right)), 1, mode="edge")
     width, source = source.shape[1], source.ravel()
 

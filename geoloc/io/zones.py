@@ -62,9 +62,8 @@ def split_zones(
     if zones.index.has_duplicates:
         raise InputError("The zones have repeated ids. Read them with read_layer and its id key.")
     names = [weight] if isinstance(weight, str) else list(weight or ())
-    totals = {
-        c: _totals(zones[c]) for c in (find_column(zones, n, "The zone layer") for n in names)
-    }
+    columns = (find_column(zones, name, "The zone layer") for name in names)
+    totals = {column: counts_in(zones[column], "Zone") for column in columns}
     crs = local_crs(zones)
     shapes = np.array(zones.geometry.to_crs(crs).array, object)
     polygonal = shapely.area(shapes) > 0
@@ -76,6 +75,7 @@ def split_zones(
         cells = _over_area(shapes, cell_size)
     else:
         streets = getattr(along, "roads", along)
+        streets = streets[streets["highway"] != "ferry"] if "highway" in streets else streets
         check_overlap({"the zones": zones, "The street layer": streets})
         cells = _along_streets(shapes, np.asarray(streets.geometry.to_crs(crs).array), cell_size)
     cells = _cut(cells, shapes, cell_size, by_area=along is None)
@@ -91,15 +91,16 @@ def split_zones(
     return _assemble(zones, cells, totals)
 
 
-def _totals(column: pd.Series) -> np.ndarray:
+def counts_in(column: pd.Series, noun: str) -> np.ndarray:
+    """A column that counts things, with NaN for blanks."""
     values = as_numbers(column)
     wrong = column.notna().to_numpy() & ~((values >= 0) & np.isfinite(values))
     if wrong.any():
         raise InputError(
-            f"Zone {column.index[wrong][0]} has {some(column[wrong], 1)} in column "
+            f"{noun} {column.index[wrong][0]} has {some(column[wrong], 1)} in column "
             f"{column.name!r}. A weight must be a number, zero or more."
         )
-    return measured(column, "The zones")
+    return measured(column, f"The {noun.lower()}s")
 
 
 def _over_area(shapes: np.ndarray, size: float) -> pd.DataFrame:

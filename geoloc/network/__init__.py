@@ -2,5 +2,6 @@
 
 from geoloc.network.network import Network
 from geoloc.network.straight import straight_costs
+from geoloc.network.travel_time import TravelTime
 
-__all__ = ["Network", "straight_costs"]
+__all__ = ["Network", "TravelTime", "straight_costs"]

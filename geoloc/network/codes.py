@@ -53,6 +53,7 @@ _CLASS_WORDS = _table(
     path="trail,sentier,shared use path,multi-use path",
     footway="footpath,walkway,sidewalk,pedestrian path",
     steps="stairs,stairway,escalier",
+    ferry="ferry route,ferry connection,bac,bac ou liaison maritime,fähre",
     cycleway="bike path,cycle path,piste cyclable",
 ) | {fold(name): name for name in CLASSES}
 _FHWA = _table(motorway="1,2", trunk="3", secondary="4", tertiary="5,6", residential="7")

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geoloc._native import kernel
-from geoloc.network.dijkstra import Arcs
+from geoloc.network.dijkstra import Arcs, Graph
 from geoloc.network.roads import owners
 
 _MOST_SHORTCUTS = 400  # for one node
@@ -22,7 +22,7 @@ _ARCS_PER_NODE = 1.5  # a round handles about this many arcs in the time a searc
 class Hierarchy(NamedTuple):
     """Arcs to search, then arcs to relax in the order given."""
 
-    upward: Arcs
+    upward: Graph
     tails: np.ndarray
     heads: np.ndarray
     costs: np.ndarray
@@ -32,8 +32,10 @@ class Hierarchy(NamedTuple):
         _relax(self.tails, self.heads, self.costs, cost)
 
 
-def contract(arcs: Arcs, wanted: np.ndarray, searches: float) -> Hierarchy:
-    """A hierarchy that gives exact costs from any node to the wanted ones."""
+def contract(arcs: Graph, wanted: np.ndarray, searches: float) -> Hierarchy:
+    """A hierarchy that gives exact costs from any node to the wanted ones. A grid stays whole."""
+    if not isinstance(arcs, Arcs):
+        return Hierarchy(arcs, np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0))
     size = arcs.size
     name = np.arange(size, dtype=np.int32)  # the original number of each remaining node
     rng = np.random.default_rng(0)

@@ -7,7 +7,7 @@ import numpy as np
 from geoloc._cluster import map_pieces
 from geoloc._native import cores, in_threads, kernel
 from geoloc.network.contraction import Hierarchy, contract
-from geoloc.network.dijkstra import Arcs, Search
+from geoloc.network.dijkstra import Graph
 
 if TYPE_CHECKING:
     from geoloc.network.trips import Doors
@@ -15,9 +15,12 @@ if TYPE_CHECKING:
 _BLOCK_WORK = 4_000_000  # nodes and points that one thread visits for one block
 
 
-def blocks(count: int, work: float, client: Any) -> list[range]:
-    """Cut ``count`` searches of so much work each into blocks that finish soon and are small."""
-    size = max(1, int(_BLOCK_WORK / max(work, 1)))
+def blocks(count: int, work: float, nodes: int, client: Any) -> list[range]:
+    """Cut ``count`` searches of so much work each into blocks that finish soon and are small.
+
+    Each block clears memory for all the nodes, so on a large graph it takes on more.
+    """
+    size = max(1, int(max(_BLOCK_WORK, 4 * nodes) / max(work, 1)))
     if client is None:
         size *= cores()
     else:
@@ -31,13 +34,13 @@ def shares(block: range, threaded: bool) -> list[range]:
     return [block[start : start + size] for start in range(0, len(block), size)]
 
 
-def cost_table(arcs: Arcs, sources: "Doors", targets: "Doors", client: Any) -> np.ndarray:
+def cost_table(arcs: Graph, sources: "Doors", targets: "Doors", client: Any) -> np.ndarray:
     """Least costs, sources by targets."""
     count = len(sources.nodes)
     workers = cores() if client is None else max(1, sum(client.nthreads().values()))
     hierarchy = contract(arcs, targets.nodes.ravel(), count / workers)
     table = np.empty((count, len(targets.nodes)))
-    pieces = blocks(count, arcs.size / 2 + len(targets.nodes), client)
+    pieces = blocks(count, arcs.size / 2 + len(targets.nodes), arcs.size, client)
     job = hierarchy, sources, targets, client is None
     results = map_pieces(_block, job, pieces, client=client, label="Travel costs")
     for piece, block in zip(pieces, results, strict=True):
@@ -50,7 +53,7 @@ def _block(job: tuple[Hierarchy, "Doors", "Doors", bool], block: range) -> np.nd
     table = np.empty((len(block), len(targets.nodes)))
 
     def fill(share: range) -> None:
-        search = Search(hierarchy.upward)
+        search = hierarchy.upward.search()
         for source in share:
             cost = search.run(sources.nodes[source], sources.costs[source])
             hierarchy.sweep(cost)

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Collection
 from itertools import compress
 from pathlib import Path
 from typing import Any
@@ -15,8 +16,9 @@ import shapely
 from geoloc import io
 from geoloc.errors import InputError, warn
 from geoloc.network import modes
+from geoloc.network.options import RoadOptions
 from geoloc.network.roads import Roads, assemble, drawn_lengths, localise, offsets
-from geoloc.network.speeds import STEADY_SPEEDS, read_speed
+from geoloc.network.speeds import STEADY_SPEEDS, read_duration, read_speed
 
 # Stated speeds above these, in km/h, were meant for cars.
 _PLAUSIBLE = {"walk": 8.0, "bike": 25.0}
@@ -101,19 +103,26 @@ def _shapes(edges: list[Any], straight: np.ndarray, name: str) -> tuple[np.ndarr
     return xy, starts
 
 
-def _usable(edges: list[Any], mode: str) -> np.ndarray:
+def _class(data: dict[str, Any]) -> str | None:
+    return modes.class_of(_first(data.get("highway")), _first(data.get("route")))
+
+
+def _usable(edges: list[Any], mode: str, opened: Collection[str]) -> np.ndarray:
     """Whether each edge's tags let this mode use it."""
+    highway = np.array([_class(data) or "" for *_, data in edges], object)
     tags = [
-        tuple((key, _first(data[key]) or "") for key in modes.USE_KEYS if key in data)
-        for *_, data in edges
+        (
+            *((key, _first(data[key]) or "") for key in modes.USE_KEYS if key in data),
+            ("highway", own),
+        )
+        for (*_, data), own in zip(edges, highway, strict=True)
     ]
-    verdicts = {own: modes.usable(modes.with_known_class(dict(own)), mode) for own in set(tags)}
-    highway = np.array([_first(data.get("highway")) or "" for *_, data in edges], object)
+    verdicts = {t: modes.usable(modes.with_known_class(dict(t)), mode, opened) for t in set(tags)}
     other = modes.not_roads(highway, np.array(["osmid" in data for *_, data in edges]))
     return np.array([verdicts[own] for own in tags]) & ~other
 
 
-def _open_edges(graph: Any, mode: str | None, name: str) -> list[Any]:
+def _open_edges(graph: Any, mode: str | None, opened: Collection[str], name: str) -> list[Any]:
     edges = list(graph.edges(data=True))
     if not edges:
         raise InputError(
@@ -122,7 +131,7 @@ def _open_edges(graph: Any, mode: str | None, name: str) -> list[Any]:
         )
     if mode is None and graph.graph.get("mode") in modes.MODES:
         return edges
-    usable = _usable(edges, mode or "drive")
+    usable = _usable(edges, mode or "drive", opened)
     share = f"{name}: {(~usable).sum():,} of {len(edges):,} edges are closed to"
     if mode is None:
         if not usable.all():
@@ -160,13 +169,24 @@ def _timed_for_cars(
     return True
 
 
-def read_graph(graph: Any, mode: str | None, speed: float | None, crs: Any, name: str) -> Roads:
+def _durations(tags: list[dict[str, Any]], ends: np.ndarray, drawn: np.ndarray) -> np.ndarray:
+    """Each edge's part of the duration of its way, which may make several in each direction."""
+    table = pd.DataFrame(np.sort(ends))
+    table["way"] = [
+        _text(own, "osmid") or str(pair) for own, pair in zip(tags, table.values, strict=True)
+    ]
+    whole = pd.Series(drawn * ~table.duplicated()).groupby(table["way"]).transform("sum")
+    stated = [read_duration(_first(own["duration"]) or "") for own in tags]
+    return (stated * drawn / whole).to_numpy()
+
+
+def read_graph(graph: Any, mode: str | None, travel: RoadOptions, crs: Any, name: str) -> Roads:
     """Roads from a networkx graph. With no mode, its edges are taken as they are."""
     import networkx as nx
 
     if not isinstance(graph, nx.Graph):
         raise InputError(f"A networkx graph is needed here, not a {type(graph).__name__}.")
-    edges = _open_edges(graph, mode, name)
+    edges, speed = _open_edges(graph, mode, travel.opened, name), travel.speed
     number = {node: i for i, node in enumerate(graph)}
     ends = np.array([(number[tail], number[head]) for tail, head, _ in edges])
     xy, starts = _shapes(edges, _node_xy(graph, name)[ends], name)
@@ -175,13 +195,19 @@ def read_graph(graph: Any, mode: str | None, speed: float | None, crs: Any, name
     keys = ("speed_kph",) if mode in _PLAUSIBLE else ("speed_kph", "maxspeed")
     stated = (next(filter(None, (_text(data, key) for key in keys)), "") for *_, data in edges)
     speeds = np.array([read_speed(text) for text in stated])
+    named = ("name", "tunnel", "bridge")
+    labels = pd.DataFrame({key: [_first(data.get(key)) for *_, data in edges] for key in named})
+    labels.insert(0, "highway", [_class(data) for *_, data in edges])
+    ferry = modes.ferries(labels)
     if mode in _PLAUSIBLE:
         metres = np.where(np.isnan(length), drawn_lengths(xy, starts), length)
         if speed is not None or _timed_for_cars(metres, minutes, speeds, mode, name):
-            speeds[:] = minutes[:] = np.nan
-    labels = {
-        key: [_first(data.get(key)) for *_, data in edges] for key in ("highway", "name", "tunnel")
-    }
+            speeds[~ferry] = minutes[~ferry] = np.nan
+    if timed := [e for e in np.flatnonzero(ferry) if _text(edges[e][2], "duration")]:
+        own = _durations(
+            [edges[e][2] for e in timed], ends[timed], drawn_lengths(xy, starts)[timed]
+        )
+        minutes[timed] = np.where(np.isnan(own), minutes[timed], own)
     roads = assemble(
         crs=crs,
         mode=mode or "drive",
@@ -191,7 +217,7 @@ def read_graph(graph: Any, mode: str | None, speed: float | None, crs: Any, name
         starts=starts,
         open_=np.tile([True, not graph.is_directed()], (len(edges), 1)),
         speeds=np.column_stack([speeds, speeds]),
-        labels=pd.DataFrame(labels),
+        labels=labels,
         speed=speed,
         length=length,
         minutes=np.column_stack([minutes, minutes]),

@@ -12,6 +12,7 @@ from geoloc.errors import InputError, some, suggest, warn
 from geoloc.network import codes, modes, overture, timing
 from geoloc.network.fields import Coded, Fields, Pair, distinct_tags, words
 from geoloc.network.junctions import JOINS, at_connectors, find_junctions
+from geoloc.network.options import RoadOptions
 from geoloc.network.roads import (
     Roads,
     assemble,
@@ -20,7 +21,9 @@ from geoloc.network.roads import (
     drawn_lengths,
     localise,
     offsets,
+    shared_by_length,
 )
+from geoloc.network.speeds import read_duration
 
 # Geofabrik's name for the class, and HERE's for who may pass.
 _ALIASES = {"highway": ["fclass"], "motorcar": ["ar_auto"], "foot": ["ar_pedest"]}
@@ -54,6 +57,9 @@ def _tag_table(fields: Fields, options: LineOptions) -> pd.DataFrame:
         tags["highway"] = classes
     elif options.road_class is False:
         tags = tags.drop(columns="highway", errors="ignore")
+    if "route" in tags and (tags["route"] == modes.FERRY).any():
+        pairs = zip(tags.get("highway", [""] * len(tags)), tags["route"], strict=True)
+        tags["highway"] = [modes.class_of(*pair) for pair in pairs]
     oneway = codes.oneway_tags(fields, options.oneway, tags)
     if options.oneway is False:
         tags = tags.drop(columns=[key for key in tags if key.startswith("oneway")])
@@ -62,10 +68,11 @@ def _tag_table(fields: Fields, options: LineOptions) -> pd.DataFrame:
     return tags.assign(oneway=np.where(oneway == "", np.where(circle, "yes", "no"), oneway))
 
 
-def _open_directions(fields: Fields, tags: pd.DataFrame, mode: str) -> np.ndarray:
+def _open_directions(fields: Fields, tags: pd.DataFrame, travel: RoadOptions) -> np.ndarray:
     """Whether this mode may travel along each row, and against it."""
-    kinds, distinct = distinct_tags(tags)
-    open_ = np.array([modes.directions(modes.with_known_class(t), mode) for t in distinct])[kinds]
+    kinds, distinct = distinct_tags(tags.drop(columns=["route", "duration"], errors="ignore"))
+    known = map(modes.with_known_class, distinct)
+    open_ = np.array([modes.directions(own, travel.mode, travel.opened) for own in known])[kinds]
     if "highway" in tags:
         from_osm = np.zeros(len(tags), bool)
         for key in ("osm_id", "osmid", "railway", "waterway", "barrier"):
@@ -117,7 +124,7 @@ def _labels(fields: Fields, tags: pd.DataFrame) -> pd.DataFrame:
     labels = pd.DataFrame(index=range(len(tags)))
     if "highway" in tags:
         labels["highway"] = tags["highway"].mask(tags["highway"] == "").to_numpy()
-    for key in ("name", "tunnel"):
+    for key in ("name", "tunnel", "bridge"):
         if (found := fields.first(key)) is not None:
             labels[key] = found.astype(str).mask(found.isna()).to_numpy()
     return labels
@@ -134,13 +141,18 @@ def _timed(
     if auto and minutes is None:
         unknown = speed is None and bool(np.isnan(speeds).all())
         timing.report_unused(fields, speeds=unknown, minutes=options.minutes is None)
+    if "duration" in tags and (ferry := modes.ferries(tags)).any():
+        minutes = np.full(speeds.shape, np.nan) if minutes is None else minutes
+        stated = tags["duration"].where(ferry, "").map(read_duration).to_numpy(float)
+        minutes = np.where(np.isnan(minutes), stated[:, None], minutes)
     return speeds, minutes
 
 
 def read_lines(
-    layer: gpd.GeoDataFrame, mode: str, speed: float | Pair | None, options: LineOptions, name: str
+    layer: gpd.GeoDataFrame, travel: RoadOptions, options: LineOptions, name: str
 ) -> Roads:
     """Roads from centrelines, with what their columns say."""
+    mode, speed = travel.mode, travel.speed
     if options.join not in JOINS:
         raise InputError(f"join cannot be {options.join!r}. {suggest(options.join, JOINS)}")
     steady: Any = None if isinstance(speed, str | list | tuple) else speed
@@ -151,7 +163,7 @@ def read_lines(
     parts, row = _line_parts(layer, name)
     fields = Fields(layer, name)
     tags = _tag_table(fields, options)
-    open_ = _open_directions(fields, tags, mode)
+    open_ = _open_directions(fields, tags, travel)
     speeds, minutes = _timed(fields, tags, mode, speed, options)
     if minutes is not None:
         open_ &= minutes != np.inf
@@ -178,10 +190,7 @@ def read_lines(
     row = row[line]
     if minutes is not None:  # a row's time is shared among its stretches by length
         length = drawn_lengths(xy[vertices], starts)
-        minutes = (
-            np.where(open_, minutes, np.nan)[row]
-            * (length / np.maximum(np.bincount(row, length)[row], 1e-9))[:, None]
-        )
+        minutes = shared_by_length(np.where(open_, minutes, np.nan)[row], row, length)
     return assemble(
         crs=crs,
         mode=mode,

@@ -1,7 +1,7 @@
 """What OpenStreetMap tags mean to a driver, a walker and a cyclist."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,7 @@ from geoloc.network.speeds import SPEED_KEYS, TYPICAL_SPEEDS
 Tags = Mapping[str, str]
 
 MODES = ("drive", "walk", "bike")
+FERRY = "ferry"  # stands in the place of a road class
 CIRCLES = ("roundabout", "circular")  # junctions that are one-way without saying so
 
 _STREETS = frozenset(TYPICAL_SPEEDS)
@@ -19,7 +20,7 @@ _MOTORWAYS = frozenset({"motorway", "motorway_link"})
 _TUNNELS = ("yes", "t", "true", "1", "1.0", "avalanche_protector")  # not building_passage
 _SHARED_PATHS = frozenset({"track", "path", "cycleway", "bridleway", "pedestrian"})
 _FOOT_PATHS = frozenset({"footway", "steps", "corridor", "elevator", "platform", "crossing"})
-_BUILT = _STREETS | _SHARED_PATHS | _FOOT_PATHS | {"busway"}
+_BUILT = _STREETS | _SHARED_PATHS | _FOOT_PATHS | {"busway", FERRY}
 CLASSES = (
     _BUILT
     | {"abandoned", "construction", "disused", "planned", "proposed", "razed"}
@@ -79,7 +80,7 @@ _ONE_WAY = {
 USE_KEYS = ("highway", "area", "service", "motorroad", "impassable", "smoothness", *_WHO)
 KEYS = (
     *USE_KEYS,
-    *("oneway", "junction", "conveying", *SPEED_KEYS),
+    *("oneway", "junction", "conveying", "route", "duration", *SPEED_KEYS),
     *(f"{who}:{side}" for who in _WHO for side in _SIDES),
     *(f"oneway:{who}" for who in _WHO[1:]),
     *(lane + end for lane in _LANES for end in ("", ":oneway")),
@@ -103,8 +104,8 @@ def _access(tags: Tags, keys: tuple[str, ...]) -> bool | None:
     return None
 
 
-def usable(tags: Tags, mode: str) -> bool:
-    """Whether the public may travel along a way in this mode.
+def usable(tags: Tags, mode: str, opened: Collection[str] = ()) -> bool:
+    """Whether the public may travel along a way in this mode, with these classes ``opened``.
 
     >>> usable({"highway": "footway"}, "bike")
     False
@@ -112,7 +113,8 @@ def usable(tags: Tags, mode: str) -> bool:
     True
     """
     highway = tags.get("highway")
-    if highway not in _BUILT or (mode == "drive" and tags.get("area") == "yes"):
+    asked = highway in opened
+    if not (highway in _BUILT or asked) or (mode == "drive" and tags.get("area") == "yes"):
         return False
     if tags.get("impassable") == "yes" or (
         mode != "walk" and tags.get("smoothness") == "impassable"
@@ -121,9 +123,13 @@ def usable(tags: Tags, mode: str) -> bool:
     own = _access(tags, ACCESS_KEYS[mode])
     if own is not None:
         # Permits for deliveries and residents do not make a pedestrian street a through road.
-        return own and (mode != "drive" or highway in _STREETS or highway == "track")
+        return own and (mode != "drive" or asked or highway in (*_STREETS, "track", FERRY))
     if _access(tags, ("access",)) is False or tags.get("service") == "private":
         return False
+    if highway == FERRY:  # one that names only walkers or bikes takes no cars
+        return mode != "drive" or not any(_access(tags, (who,)) for who in ("foot", "bicycle"))
+    if asked and highway not in _OPEN_TO[mode]:
+        return True
     if mode == "drive":
         return highway in _STREETS and tags.get("service") not in _NOT_THROUGH
     return highway in _OPEN_TO[mode] and tags.get("motorroad") != "yes"
@@ -135,6 +141,11 @@ def with_known_class(tags: Tags) -> Tags:
     return {**tags, "highway": highway if highway in CLASSES else "road"}
 
 
+def class_of(highway: str | None, route: str | None) -> str | None:
+    """A way's class. The road to the quay may be part of a ferry's route, and stays a road."""
+    return FERRY if route == FERRY and not highway else highway
+
+
 def not_roads(highway: np.ndarray, from_osm: np.ndarray) -> np.ndarray:
     """The railways, rivers and walls in an unfiltered export: ways with no class, among roads.
 
@@ -144,11 +155,27 @@ def not_roads(highway: np.ndarray, from_osm: np.ndarray) -> np.ndarray:
     return blank & from_osm & (not CLASSES.isdisjoint(highway))
 
 
+def _flagged(labels: pd.DataFrame, key: str, values: Collection[str]) -> np.ndarray:
+    if key not in labels:
+        return np.zeros(len(labels), bool)
+    kinds, words = pd.factorize(labels[key])
+    return np.array([*(str(word).strip().lower() in values for word in words), False])[kinds]
+
+
+def ferries(labels: pd.DataFrame) -> np.ndarray:
+    """Which edges are ferries."""
+    return _flagged(labels, "highway", (FERRY,))
+
+
 def sealed(labels: pd.DataFrame) -> np.ndarray:
-    """The motorways and tunnels, which cannot be entered from the side or from above."""
-    tags = labels.reindex(columns=["highway", "tunnel"]).astype("string")
-    tunnel = tags["tunnel"].str.strip().str.lower().isin(_TUNNELS)
-    return (tunnel | tags["highway"].isin(_MOTORWAYS)).to_numpy(bool)
+    """The motorways, tunnels and ferries, which cannot be entered from the side or from above."""
+    return _flagged(labels, "tunnel", _TUNNELS) | _flagged(labels, "highway", (*_MOTORWAYS, FERRY))
+
+
+def off_the_ground(labels: pd.DataFrame) -> np.ndarray:
+    """The bridges, tunnels and ferries, which do not follow the ground's heights."""
+    bridge = _flagged(labels, "bridge", (*_TUNNELS, "viaduct", "boardwalk", "movable", "trestle"))
+    return bridge | _flagged(labels, "tunnel", _TUNNELS) | ferries(labels)
 
 
 def passable(tags: Tags, mode: str) -> bool:
@@ -164,7 +191,7 @@ def passable(tags: Tags, mode: str) -> bool:
     return kind in _POSTS or (kind not in _WALLS if anyone is None else anyone)
 
 
-def directions(tags: Tags, mode: str) -> tuple[bool, bool]:
+def directions(tags: Tags, mode: str, opened: Collection[str] = ()) -> tuple[bool, bool]:
     """Whether the public may travel along a way as it is drawn, and against that.
 
     >>> street = {"highway": "residential", "oneway": "yes", "bicycle:backward": "yes"}
@@ -174,7 +201,8 @@ def directions(tags: Tags, mode: str) -> tuple[bool, bool]:
 
     def is_open(side: str, flowing: bool) -> bool:
         own = {who: tags[key] for who in _WHO if (key := f"{who}:{side}") in tags}
-        return usable({**tags, **own}, mode) and (flowing or bool(_access(own, ACCESS_KEYS[mode])))
+        allowed = flowing or bool(_access(own, ACCESS_KEYS[mode]))
+        return allowed and usable({**tags, **own}, mode, opened)
 
     along, against = map(is_open, _SIDES, _flow(tags, mode))
     return along, against
@@ -183,7 +211,7 @@ def directions(tags: Tags, mode: str) -> tuple[bool, bool]:
 def _flow(tags: Tags, mode: str) -> tuple[bool, bool]:
     """The directions that the one-way tags leave open."""
     oneway = tags.get("oneway")
-    if mode == "walk":
+    if mode == "walk" and tags.get("highway") != FERRY:
         oneway = _CONVEYORS.get(tags.get("conveying", ""), "no")
     elif oneway is None and (tags.get("junction") in CIRCLES or tags.get("highway") == "motorway"):
         oneway = "yes"

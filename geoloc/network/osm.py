@@ -1,52 +1,78 @@
 """Read roads from OpenStreetMap data."""
 
 from array import array
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from geoloc.errors import InputError, warn
+from geoloc.errors import InputError, some, warn
 from geoloc.io.osm import matches, wanted_tags
 from geoloc.io.osm_files import osm_file
 from geoloc.network import modes
-from geoloc.network.roads import Roads, assemble, cut, localise, offsets, owners
-from geoloc.network.speeds import speed_limits
+from geoloc.network.options import RoadOptions
+from geoloc.network.roads import (
+    Restriction,
+    Roads,
+    assemble,
+    cut,
+    drawn_lengths,
+    fresh_ids,
+    localise,
+    offsets,
+    owners,
+    shared_by_length,
+)
+from geoloc.network.speeds import read_duration, speed_limits
+from geoloc.network.turns import banned_paths, read_restrictions
 
 SUFFIXES = (".pbf", ".osm", ".osm.bz2", ".osm.gz", ".xml", ".xml.bz2", ".xml.gz")
 _KEYS = frozenset(modes.KEYS)
+_NONE: tuple[dict[str, str], int] = ({}, 0)
+_LABELS = ("osmid", "name", "tunnel", "bridge", "highway")
 
 
 class _Ways:
     """Collects the ways that a mode may use."""
 
-    def __init__(self, mode: str) -> None:
-        self.mode = mode
+    def __init__(self, mode: str, opened: Collection[str]) -> None:
+        self.mode, self._opened = mode, opened
+        self.restrictions: list[Restriction] = []
+        self.faulty: list[int] = []  # restrictions
         self.refs = array("q")
         self.rows: list[tuple[Any, ...]] = []
         self.barriers: list[int] = []
         self._verdicts: dict[tuple[Any, ...], tuple[Any, ...] | None] = {}
 
-    def add(self, osmid: int, tags: Mapping[str, str], refs: Iterable[int]) -> None:
+    def add(self, osmid: int, tags: Mapping[str, str], refs: Iterable[int], route: int = 0) -> None:
+        """``route`` is the relation whose duration the way shares with others."""
         key = tuple(item for item in tags.items() if item[0] in _KEYS)
         if key not in self._verdicts:
             self._verdicts[key] = self._judge(tags)
         if verdict := self._verdicts[key]:
             before = len(self.refs)
             self.refs.extend(refs)
-            labels = osmid, tags.get("name"), tags.get("tunnel")
+            labels = -route or osmid, osmid, *map(tags.get, _LABELS[1:-1])
             self.rows.append((len(self.refs) - before, *labels, *verdict))
 
     def _judge(self, tags: Mapping[str, str]) -> tuple[Any, ...] | None:
-        if not any(open_ := modes.directions(tags, self.mode)):
+        if not any(open_ := modes.directions(tags, self.mode, self._opened)):
             return None
-        return tags["highway"], *open_, *speed_limits(tags if self.mode == "drive" else {})
+        ferry = tags["highway"] == modes.FERRY
+        limits = speed_limits(tags if self.mode == "drive" and not ferry else {})
+        return tags["highway"], *open_, *limits, read_duration(tags.get("duration", "") * ferry)
 
     def add_barrier(self, osmid: int, tags: Mapping[str, str]) -> None:
         if not modes.passable(tags, self.mode):
             self.barriers.append(osmid)
+
+    def add_restriction(self, relation: Any) -> None:
+        found = read_restrictions(relation, self.mode)
+        self.restrictions += found or ()
+        self.faulty += [relation.id] * (found is None)
 
 
 def _tags(element: Any, wanted: Any) -> dict[str, str] | None:
@@ -56,16 +82,16 @@ def _tags(element: Any, wanted: Any) -> dict[str, str] | None:
         return None
     if tags.get("man_made") == "pier":
         tags.setdefault("highway", "footway")
-    return tags if "highway" in tags else None
+    highway = modes.class_of(tags.get("highway"), tags.get("route"))
+    return {**tags, "highway": highway} if highway else None
 
 
-def read_osm(
-    path: Path, mode: str, speed: float | None, tags: Mapping[str, Any] | None, name: str
-) -> Roads:
+def read_osm(path: Path, travel: RoadOptions, tags: Mapping[str, Any] | None, name: str) -> Roads:
     """Roads from PBF, XML or Overpass JSON, which may be compressed, unsorted or clipped."""
     import osmium
 
-    ways, wanted = _Ways(mode), () if tags is None else wanted_tags(tags)
+    mode = travel.mode
+    ways, wanted = _Ways(mode, travel.opened), () if tags is None else wanted_tags(tags)
     places = osmium.index.create_map("flex_mem")
     with osm_file(path, ordered=False) as file:
 
@@ -79,16 +105,29 @@ def read_osm(
         for node in each(osmium.osm.NODE, handler, osmium.filter.KeyFilter("barrier")):
             ways.add_barrier(node.id, dict(node.tags))
         handler.ignore_errors()
-        keyed = osmium.filter.KeyFilter("highway", *(() if mode == "drive" else ("man_made",)))
-        for way in each(osmium.osm.WAY, keyed, handler):
+        keys = "highway", "route", *(() if mode == "drive" else ("man_made",))
+        # The ways of squares and piers, which cars do not use, and of ferry routes.
+        members: dict[int, tuple[dict[str, str], int]] = {}
+        for relation in each(osmium.osm.RELATION, osmium.filter.KeyFilter("type")):
+            kind = relation.tags["type"]
+            if kind.startswith("restriction") and travel.turns and relation.visible:
+                ways.add_restriction(relation)
+            elif kind in ("multipolygon", "route") and (own := _tags(relation, wanted)):
+                ferry = own["highway"] == modes.FERRY
+                if ferry or (kind == "multipolygon" and mode != "drive"):
+                    parts = (m for m in relation.members if not (ferry and "platform" in m.role))
+                    shared = own, relation.id * ferry
+                    members |= {m.ref: shared for m in parts if m.type == "w" and m.ref > 0}
+        for way in each(osmium.osm.WAY, osmium.filter.KeyFilter(*keys), handler):
             if own := _tags(way, wanted):
-                ways.add(way.id, own, (node.ref for node in way.nodes))
-        edges: dict[int, dict[str, str]] = {}  # of squares and piers, which cars do not use
-        for area in () if mode == "drive" else each(osmium.osm.RELATION, keyed):
-            if (own := _tags(area, wanted)) and own.get("type") == "multipolygon":
-                edges |= {m.ref: own for m in area.members if m.type == "w" and m.ref > 0}
-        for way in each(osmium.osm.WAY, osmium.filter.IdFilter(edges), handler) if edges else ():
-            ways.add(way.id, edges[way.id], (node.ref for node in way.nodes))
+                theirs, route = members.pop(way.id) if members.get(way.id, _NONE)[1] else _NONE
+                timed = "duration" in own or own["highway"] != modes.FERRY
+                refs = (node.ref for node in way.nodes)
+                ways.add(way.id, own if timed else theirs | own, refs, 0 if timed else route)
+        rest = each(osmium.osm.WAY, osmium.filter.IdFilter(members), handler) if members else ()
+        for way in rest:
+            own, route = members[way.id]
+            ways.add(way.id, own, (node.ref for node in way.nodes), route)
         ids, inverse = np.unique(np.asarray(ways.refs), return_inverse=True)
         drafts = {}
         if len(ids) and ids[0] < 0:  # drawn in an editor; osmium does not index these
@@ -100,7 +139,13 @@ def read_osm(
             lonlat.extend((place.lon, place.lat))
         except (KeyError, osmium.InvalidLocationError):
             lonlat.extend((np.nan, np.nan))
-    return _to_roads(ways, ids, inverse, np.reshape(lonlat, (-1, 2)), speed, name)
+    roads = _to_roads(ways, ids, inverse, np.reshape(lonlat, (-1, 2)), travel.speed, name)
+    if faulty := [*ways.faulty, *banned_paths(roads)[1]]:
+        warn(
+            f"{name}: {len(faulty):,} turn restrictions lack a member or fit several turns, and "
+            f"are not obeyed (relations {some(faulty, 3)})."
+        )
+    return roads
 
 
 def _to_roads(
@@ -111,8 +156,7 @@ def _to_roads(
     speed: float | None,
     name: str,
 ) -> Roads:
-    labels = ["osmid", "name", "tunnel", "highway"]
-    columns = ["size", *labels, "along", "against", "limit", "limit_back"]
+    columns = ["size", "route", *_LABELS, "along", "against", "limit", "limit_back", "duration"]
     table = pd.DataFrame(ways.rows, columns=columns).astype({"size": int})
     way = owners(offsets(table["size"]))
     placed = np.isfinite(lonlat[node, 0])
@@ -138,11 +182,12 @@ def _to_roads(
     line, ends, vertices, edge_starts = cut(node, starts, junction)
     # Each edge ends at a copy of a closed barrier of its own, so that nothing passes through.
     shut = barred[ends]
-    ends[shut] = len(ids) + np.arange(shut.sum())
-    ids = np.append(ids, min(ids[0], 0) - 1 - np.arange(shut.sum()))
+    gates, copies = ids[ends[shut]], len(ids) + np.arange(shut.sum())
+    ends[shut], ids = copies, fresh_ids(ids, len(copies))
     xy, crs = localise(lonlat[node], "EPSG:4326")
     table = table.iloc[way[starts[line]]].reset_index(drop=True)
-    return assemble(
+    route, length = pd.factorize(table["route"])[0], drawn_lengths(xy[vertices], edge_starts)
+    roads = assemble(
         crs=crs,
         mode=ways.mode,
         ids=ids,
@@ -151,6 +196,9 @@ def _to_roads(
         starts=edge_starts,
         open_=table[["along", "against"]].to_numpy(bool),
         speeds=table[["limit", "limit_back"]].to_numpy(float),
-        labels=table[["highway", "name", "tunnel", "osmid"]],
+        labels=table[["highway", "name", "tunnel", "bridge", "osmid"]],
         speed=speed,
+        minutes=shared_by_length(table[["duration"] * 2].to_numpy(float), route, length),
     )
+    shut_at = tuple(zip(ids[copies].tolist(), gates.tolist(), strict=True))
+    return replace(roads, restrictions=tuple(ways.restrictions), gates=shut_at)

@@ -22,6 +22,7 @@ from geoloc.io.download import Shelf
 from geoloc.io.overpass import elements_of
 from geoloc.network.geocoding import INSTEAD, outline_of, request_options
 from geoloc.network.matrix import check_amount
+from geoloc.network.options import RoadOptions
 from geoloc.network.osm import read_osm
 from geoloc.network.roads import Roads
 
@@ -34,13 +35,14 @@ _WANTED = [
     for kind in ("way", 'relation["type"="multipolygon"]')
     for tag in ('"highway"', '"man_made"="pier"')
 ]
+_WANTED += ['way["route"="ferry"]', 'relation["route"="ferry"]', 'relation["type"~"^restriction"]']
 
 
 class _TooLarge(InputError):
     """The server ran out of time or memory."""
 
 
-def read_place(name: str, mode: str, speed: float | None, buffer: float, refresh: bool) -> Roads:
+def read_place(name: str, travel: RoadOptions, buffer: float, refresh: bool) -> Roads:
     """Roads within ``buffer`` metres of a place."""
     from osmnx import settings
 
@@ -71,7 +73,7 @@ def read_place(name: str, mode: str, speed: float | None, buffer: float, refresh
                 f"The server sent no roads for this place. Check the name, or {INSTEAD}"
             )
         file = shelf.store("interpreter.json", {"elements": list(elements.values())})
-    return read_osm(file, mode, speed, None, repr(name))
+    return read_osm(file, travel, None, repr(name))
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,5 @@
 """The points that stand for the rows of a layer."""
 
-from functools import lru_cache
 from typing import Any
 
 import geopandas as gpd
@@ -10,6 +9,7 @@ import shapely
 
 from geoloc import io
 from geoloc.errors import InputError, some, warn
+from geoloc.io.crs import project
 
 
 def as_layer(layer: Any, name: str) -> gpd.GeoDataFrame:
@@ -63,20 +63,6 @@ def working_crs(first: gpd.GeoDataFrame, *others: gpd.GeoDataFrame) -> pyproj.CR
     with np.errstate(invalid="ignore"):
         true = np.abs(np.linalg.norm(probes[:, 1:] - probes[:, :1], axis=2) - 100) < 0.4
     return own if true.all() else local
-
-
-@lru_cache(maxsize=16)
-def _transformer(source: pyproj.CRS, target: pyproj.CRS) -> pyproj.Transformer:
-    return pyproj.Transformer.from_crs(source, target, always_xy=True)
-
-
-def project(xy: np.ndarray, source: Any, target: pyproj.CRS) -> np.ndarray:
-    """Coordinates in another CRS."""
-    xy, source = np.array(xy, float, order="C").reshape(-1, 2), pyproj.CRS.from_user_input(source)
-    if source != target and len(xy):
-        x, y = xy[0] if len(xy) == 1 else xy.T  # pyproj takes an array of one for a scalar
-        xy[:, 0], xy[:, 1] = _transformer(source, target).transform(x, y)
-    return xy
 
 
 def curve_order(xy: np.ndarray) -> np.ndarray:

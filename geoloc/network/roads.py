@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import geopandas as gpd
 import numpy as np
@@ -11,8 +11,21 @@ import pyproj
 import shapely
 
 from geoloc.errors import InputError
-from geoloc.network.points import curve_order, project, working_crs
-from geoloc.network.speeds import STEADY_SPEEDS, typical_speed
+from geoloc.io.crs import project
+from geoloc.network.modes import ferries
+from geoloc.network.points import curve_order, working_crs
+from geoloc.network.speeds import FERRY_SPEED, STEADY_SPEEDS, typical_speed
+
+
+class Restriction(NamedTuple):
+    """A turn that is forbidden, or the ``only`` one allowed, in the ids of OpenStreetMap."""
+
+    osmid: int
+    only: bool
+    start: int  # a way
+    node: int | None  # the junction, unless the turn leads over ways
+    ways: tuple[int, ...]
+    end: int  # a way
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +43,12 @@ class Roads:
     metres: np.ndarray  # (edges, 2); inf where the direction is closed
     minutes: np.ndarray  # (edges, 2); likewise
     assumed: np.ndarray  # whether an edge's speed is a guess
-    labels: pd.DataFrame  # highway, name, tunnel and osmid, where known
+    labels: pd.DataFrame  # highway, name, tunnel, bridge and osmid, where known
+    restrictions: tuple[Restriction, ...] = ()
+    gates: tuple[
+        tuple[int, int], ...
+    ] = ()  # the ids of a dead end, and of the barrier that it is at
+    sloped: bool = False  # whether the minutes allow for the slope
 
     def lines(self) -> np.ndarray:
         """Each edge as a LineString."""
@@ -46,6 +64,11 @@ class Roads:
     def spans(self) -> np.ndarray:
         """Each edge's length as drawn, which its stated length need not equal."""
         return drawn_lengths(self.xy, self.starts)
+
+    def sample(self) -> gpd.GeoDataFrame:
+        """Some points that show where the roads are."""
+        points = shapely.points(self.xy[:: len(self.xy) // 5000 + 1])
+        return gpd.GeoDataFrame(geometry=points, crs=self.crs)
 
     def take(self, edges: np.ndarray) -> "Roads":
         """These edges alone, with all the nodes."""
@@ -120,6 +143,17 @@ def cut(node: np.ndarray, starts: np.ndarray, junction: np.ndarray) -> tuple[np.
     return line[:-1][within], ends, *ranges(first, last + 1)
 
 
+def shared_by_length(totals: np.ndarray, whole: np.ndarray, length: np.ndarray) -> np.ndarray:
+    """Each edge's part of the totals that are stated for the whole that it belongs to."""
+    return totals * (length / np.maximum(np.bincount(whole, length)[whole], 1e-9))[:, None]
+
+
+def fresh_ids(ids: np.ndarray, count: int) -> np.ndarray:
+    """The ids, and so many more for nodes that the source does not have."""
+    numbers: Any = ids if ids.dtype != object else [one for one in ids if isinstance(one, Real)]
+    return np.append(ids, int(np.min(numbers, initial=0)) - 1 - np.arange(count))
+
+
 def check_speed(speed: object, name: str = "speed") -> None:
     """Refuse a speed that is not a positive number of km/h."""
     if isinstance(speed, bool) or not isinstance(speed, Real) or not 0 < float(speed) < np.inf:
@@ -154,15 +188,17 @@ def assemble(
     if guessing:
         kinds, names = pd.factorize(labels.get("highway", pd.Series("", labels.index)))
         fallback = np.array([typical_speed(name) for name in [*names, ""]])[kinds, None]
+    ferry = ferries(labels)
+    fallback = np.where(ferry[:, None], FERRY_SPEED, fallback)
     time = metres * 0.06 / np.where(np.isnan(speeds), fallback, speeds)
     unknown = np.isnan(speeds) & open_
     if minutes is not None:
         time = np.where(np.isnan(minutes), time, minutes)
         unknown &= np.isnan(minutes)
-    assumed = unknown.any(axis=1) & guessing
+    assumed = unknown.any(axis=1) & (guessing | ferry)
     metres, time = np.where(open_, metres, np.inf), np.where(open_, time, np.inf)
     roads = Roads(crs, ids, ends, xy, starts, metres, time, assumed, labels)
-    return _renumber(_merge_twins(roads, drawn))
+    return renumber(_merge_twins(roads, drawn))
 
 
 def _merge_twins(roads: Roads, drawn: np.ndarray) -> Roads:
@@ -196,7 +232,7 @@ def _merge_twins(roads: Roads, drawn: np.ndarray) -> Roads:
     return merged.take(np.sort(kept))
 
 
-def _renumber(roads: Roads) -> Roads:
+def renumber(roads: Roads) -> Roads:
     """Drop unused nodes, and number neighbours alike so that searches stay in the CPU cache."""
     used = np.flatnonzero(np.bincount(roads.ends.ravel()))
     used = used[curve_order(roads.node_xy()[used])]

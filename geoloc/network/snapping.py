@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from geoloc._native import in_threads, kernel
+from geoloc.network.cutting import evenly
 from geoloc.network.points import curve_order
-from geoloc.network.roads import Roads, offsets, owners, ranges, steps
+from geoloc.network.roads import Roads, owners, ranges, steps
 
 _LEAF = 4  # segments in the smallest box
 _PIECE = 250.0  # metres; longer segments are cut, since their boxes would overlap many others
@@ -14,9 +15,9 @@ _BATCH = 50_000
 
 
 class Spots(NamedTuple):
-    """Where points join the roads."""
+    """Where points join the roads, or the cells of a terrain."""
 
-    edge: np.ndarray  # -1 for a point that joins none
+    edge: np.ndarray  # or cell; -1 for a point that joins none
     share: np.ndarray  # of the way along the edge, 0 to 1
     leg: np.ndarray  # metres from the point to the spot; inf where it joins none
 
@@ -32,11 +33,8 @@ class RoadIndex:
         step, edge = steps(roads.xy, roads.starts), owners(roads.starts)
         walked = np.append(0, np.cumsum(step))
         first = ranges(roads.starts[edges], roads.starts[edges + 1] - 1)[0]
-        pieces = np.clip(np.ceil(step[first] / _PIECE), 1, 64).astype(np.int64)
-        starts = offsets(pieces)
-        whole = owners(starts)
-        first = first[whole]
-        cuts = ((np.arange(len(whole)) - starts[whole])[:, None] + [0, 1]) / pieces[whole, None]
+        whole, *shares = evenly(np.minimum(step[first], 64 * _PIECE), _PIECE)
+        first, cuts = first[whole], np.column_stack(shares)
         origin, run = roads.xy[first], roads.xy[first + 1] - roads.xy[first]
         segments = np.hstack([origin + run * cuts[:, :1], origin + run * cuts[:, 1:]])
         order = curve_order((segments[:, :2] + segments[:, 2:]) / 2)

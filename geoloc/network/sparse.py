@@ -1,4 +1,4 @@
-"""Each row's nearest sites by road, without the whole matrix.
+"""Each row's nearest sites, without the whole matrix.
 
 Every site is searched only as far as it can matter. For a cutoff that is plain. For the k
 nearest, the sites are dealt into k groups, each spread over the whole region, and one search
@@ -11,14 +11,12 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.sparse import csc_array, csr_array
-from scipy.sparse.csgraph import connected_components
+from scipy.sparse import csc_array
 
 from geoloc._cluster import map_pieces
 from geoloc._memory import require
 from geoloc._native import cores, in_threads, kernel
 from geoloc.network.dense import blocks, shares
-from geoloc.network.dijkstra import Search
 from geoloc.network.points import curve_order
 from geoloc.network.roads import offsets, owners, ranges
 from geoloc.network.trips import Doors, Trips
@@ -76,9 +74,7 @@ def _lists(
 ) -> Lists:
     rows, sites = len(trips.doors.nodes), len(trips.sites)
     arcs = trips.arcs
-    links = csr_array((np.ones(len(arcs.heads), bool), arcs.heads, arcs.starts), (arcs.size,) * 2)
-    land = connected_components(links, connection="weak")[1]
-    joined = np.flatnonzero(np.isfinite(trips.legs))
+    land, joined = arcs.lands(), np.flatnonzero(trips.joined)
     node_limit, row_limit = np.full(arcs.size, np.inf), np.full(rows, np.inf)
     if cutoff is not None:
         cost = trips.search(joined).cost
@@ -101,7 +97,7 @@ def _lists(
     job = _Job(trips, node_limit, row_limit, starts, np.argsort(nodes), client is None)
     sample = _columns(job, range(0, sites, -(-sites // 32)))
     pairs = sites * float(np.mean([len(found) for found, _ in sample]))
-    pieces = blocks(sites, pairs / sites * (2 + arcs.size / rows), client)
+    pieces = blocks(sites, pairs / sites * (2 + arcs.size / rows), arcs.size, client)
     results = map_pieces(_columns, job, pieces, client=client, label="Travel costs")
     columns = (column for block in results for column in block)
     floor = np.nextafter(row_limit, np.inf)
@@ -139,11 +135,11 @@ def _columns(job: _Job, block: range) -> list[_Column]:
     trips = job.trips
 
     def find(share: range) -> list[_Column]:
-        search = Search(trips.arcs, job.node_limit)
+        search = trips.arcs.search(job.node_limit)
         rows, costs = np.empty(len(job.row_limit), np.int32), np.empty(len(job.row_limit))
         columns = []
         for site in share:
-            cost = search.run(trips.sites[site : site + 1], trips.legs[site : site + 1])
+            cost = search.run(trips.sites[site : site + 1])
             count = _collect(
                 *(search.reached, cost, job.door_starts, job.doors, *trips.doors),
                 *(job.row_limit, rows, costs),

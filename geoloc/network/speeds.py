@@ -7,6 +7,7 @@ from functools import lru_cache
 
 MPH = 1.609344
 STEADY_SPEEDS = {"walk": 5.0, "bike": 15.0}
+FERRY_SPEED = 10.0  # illustrative, with the wait, for a crossing that states no duration
 
 # Illustrative free-flow speeds, for roads that state no limit.
 TYPICAL_SPEEDS = {
@@ -102,3 +103,25 @@ def speed_limits(tags: Mapping[str, str]) -> tuple[float, float]:
 def typical_speed(highway: str) -> float:
     """The driving speed assumed on a class of road."""
     return TYPICAL_SPEEDS.get(highway, 15.0 if highway == "track" else 30.0)
+
+
+def read_duration(text: str) -> float:
+    """The minutes in OpenStreetMap's ``duration`` tag; NaN if it states none.
+
+    >>> [read_duration(text) for text in ("01:30", "0:05:30", "45", "PT1H5M", "20 min", "long")]
+    [90.0, 5.5, 45.0, 65.0, 20.0, nan]
+    """
+    text = text.strip().lower().replace(",", ".")
+    number = r"(\d+(?:\.\d+)?)"
+    if clock := re.fullmatch(r"(\d+):(\d\d?)(?::(\d\d?))?", text):
+        parts = (None, *clock.groups())
+    elif worded := re.fullmatch(
+        rf"p?(?:{number} ?d[ays]* ?)?t?(?:{number} ?h[ours]* ?)?(?:{number}(?: ?m[inutes]* ?|$))?"
+        rf"(?:{number} ?s[econds]*)?",
+        text,
+    ):
+        parts = worded.groups()
+    else:
+        return math.nan
+    units = (1440, 60, 1, 1 / 60)
+    return sum(float(part or 0) * unit for part, unit in zip(parts, units, strict=True)) or math.nan

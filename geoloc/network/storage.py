@@ -1,4 +1,4 @@
-"""Keep a cost matrix in a folder, as plain arrays and JSON, so that a rerun can skip routing."""
+"""Keep costs and networks in a folder, as plain arrays and JSON, for a rerun to start from."""
 
 import json
 import zipfile
@@ -7,16 +7,22 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyproj
+import shapely
 
 from geoloc import io
 from geoloc.costs import SparseCosts
 from geoloc.errors import InputError
 from geoloc.network.dijkstra import Arcs
+from geoloc.network.layout import Layout
 from geoloc.network.matrix import labelled
+from geoloc.network.network import Network, layout_of
+from geoloc.network.roads import Restriction, Roads
 from geoloc.network.straight import Lines
 from geoloc.network.trips import Doors, Trips
 
 _FORMAT = 1
+_ROAD_ARRAYS = ("ends", "xy", "starts", "metres", "minutes", "assumed")
 _FILE = "costs.npz"  # one file, replaced in one step, whose members carry checksums
 
 
@@ -29,7 +35,8 @@ def save_costs(costs: pd.DataFrame | SparseCosts, folder: str | Path) -> None:
         kind, unit = "sparse", costs.unit
         arrays = [costs._starts, costs._sites, costs._costs, costs._floor]
         if isinstance(trips := costs._source, Trips):
-            kind, source = "roads", [*trips.arcs, trips.sites, trips.legs, *trips.doors]
+            graph: Any = trips.arcs
+            kind, source = type(graph).__name__, [trips.sites, trips.joined, *trips.doors, *graph]
         elif isinstance(lines := costs._source, Lines):
             kind, source = "lines", [lines.demand, lines.sites]
     header = {"format": _FORMAT, "kind": kind, "unit": unit}
@@ -42,15 +49,18 @@ def save_costs(costs: pd.DataFrame | SparseCosts, folder: str | Path) -> None:
         np.savez(file, np.frombuffer(text.encode(), np.uint8), *arrays, *source)
 
 
-def load_costs(folder: str | Path) -> pd.DataFrame | SparseCosts:
-    """The costs that `save_costs` stored. Raises `InputError` if they are missing or damaged."""
+def load_costs(folder: str | Path, *graphs: type) -> pd.DataFrame | SparseCosts:
+    """The costs that `save_costs` stored. Raises `InputError` if they are missing or damaged.
+
+    ``graphs`` are the kinds of graph, besides roads, that they may have been measured on.
+    """
     path = Path(folder, _FILE)
     try:
         with path.open("rb") as file, np.load(file, allow_pickle=False) as stored:
             text, *arrays = (stored[f"arr_{i}"] for i in range(len(stored.files)))
         header = json.loads(text.tobytes())
         if header["format"] == _FORMAT:
-            return _rebuild(header, arrays)
+            return _rebuild(header, arrays, {kind.__name__: kind for kind in (Arcs, *graphs)})
     except (
         *(OSError, EOFError, ValueError, LookupError, TypeError, RuntimeError),
         zipfile.BadZipFile,
@@ -64,16 +74,18 @@ def load_costs(folder: str | Path) -> pd.DataFrame | SparseCosts:
     )
 
 
-def _rebuild(header: dict[str, Any], arrays: list[np.ndarray]) -> pd.DataFrame | SparseCosts:
+def _rebuild(
+    header: dict[str, Any], arrays: list[np.ndarray], graphs: dict[str, type]
+) -> pd.DataFrame | SparseCosts:
     index, columns = _ids_from_json(header["index"]), _ids_from_json(header["columns"])
     if header["kind"] == "dense":
         return labelled(arrays[0], index, columns, header["unit"], header.get("straight", False))
     starts, sites, costs, floor, *rest = arrays
     source: Trips | Lines | None = None
-    if header["kind"] == "roads":
-        source = Trips(Arcs(*rest[:3]), rest[3], rest[4], Doors(*rest[5:]))
-    elif header["kind"] == "lines":
+    if header["kind"] == "lines":
         source = Lines(*rest)
+    elif rest:
+        source = Trips(graphs[header["kind"]](*rest[4:]), rest[0], rest[1], Doors(*rest[2:4]))
     return SparseCosts(index, columns, starts, sites, costs, floor, source, header["unit"])
 
 
@@ -85,3 +97,34 @@ def _ids_from_json(stored: dict[str, Any]) -> pd.Index:
     if len(stored["names"]) > 1:
         return pd.MultiIndex.from_tuples(map(tuple, stored["values"]), names=stored["names"])
     return pd.Index(stored["values"], dtype=stored["dtype"], name=stored["names"][0])
+
+
+def save_network(network: Network, folder: Path) -> None:
+    """Store a network. Ids of nodes that are not numbers become text."""
+    layout, roads = layout_of(network), layout_of(network).roads
+    arrays = {name: getattr(roads, name) for name in _ROAD_ARRAYS}
+    ids = roads.ids.astype(str) if roads.ids.dtype == object else roads.ids
+    np.savez(folder / "roads.npz", **arrays, ids=ids, part=layout.part)
+    roads.labels.to_parquet(folder / "labels.parquet")
+    header = {name: getattr(roads, name) for name in ("restrictions", "gates", "sloped")}
+    header |= {"crs": roads.crs.to_wkt(), "mode": layout.mode}
+    header["walls"] = shapely.to_wkb(layout.walls, hex=True).tolist()
+    (folder / "roads.json").write_text(json.dumps(header), encoding="ascii")
+
+
+def load_network(folder: Path) -> Network:
+    """The network that `save_network` stored."""
+    header = json.loads((folder / "roads.json").read_bytes())
+    with np.load(folder / "roads.npz", allow_pickle=False) as stored:
+        arrays = dict(stored)
+    part = arrays.pop("part")
+    roads = Roads(
+        crs=pyproj.CRS(header["crs"]),
+        labels=pd.read_parquet(folder / "labels.parquet"),
+        restrictions=tuple(Restriction(*one) for one in header["restrictions"]),
+        gates=tuple(map(tuple, header["gates"])),
+        sloped=header["sloped"],
+        **arrays,
+    )
+    walls = shapely.from_wkb(np.array(header["walls"], object))
+    return Network(Layout(roads, header["mode"], part, walls))

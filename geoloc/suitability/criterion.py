@@ -29,9 +29,10 @@ class Criterion:
         In any CRS. Features beyond the study area count too.
     measure : str
         Of a layer: ``"distance"`` (metres to the nearest feature), ``"travel"`` (cost over the
-        road network to the nearest feature), ``"density"`` (per km², within `radius`) or
+        roads or terrain to the nearest feature), ``"density"`` (per km², within `radius`) or
         ``"field"`` (the value of the polygon at the cell, or of the nearest point or line).
-        Of a raster: ``"value"`` (the default) or ``"slope"`` (degrees, from heights in metres).
+        Of a raster: ``"value"`` (the default), ``"slope"`` (degrees, from heights in metres) or
+        ``"density"`` (of the people that it counts).
     field : str, optional
         The column to take, or to weight a density by.
     radius : float, optional
@@ -39,7 +40,7 @@ class Criterion:
     kernel : {"quartic", "uniform"}, optional
         How a density weights a feature at distance d: by (1 − d²/radius²)², or all alike.
     cost : {"distance", "time"}, optional
-        Whether travel is in metres (the default) or minutes.
+        Whether travel is in metres (the default on roads) or minutes.
     direction : {"to_site", "from_site"}, optional
         Whether travel is from the cell to the feature (the default), or out from the feature, as
         from a fire station. They differ on one-way streets.
@@ -108,12 +109,14 @@ class Criterion:
         )
         if measure == "density" and radius is None:
             raise InputError("A density needs a radius in metres, such as radius = 800.")
+        if field is not None and is_raster(source):
+            raise InputError("A raster has no columns, so field does not apply. Remove it.")
         if measure == "field" and field is None:
             raise InputError('measure = "field" needs the name of a column, as field = "...".')
         self._field = None if field is None else str(field)
         self._radius = None if radius is None else metres(radius, "radius")
         self._kernel = choice(kernel or "quartic", "kernel", ("quartic", "uniform"))
-        self._cost = choice(cost or "distance", "cost", ("distance", "time"))
+        self._cost = cost and choice(cost, "cost", ("distance", "time"))
         self._direction = choice(direction or "to_site", "direction", ("to_site", "from_site"))
         if isinstance(nodata, str) and nodata != "exclude":
             raise InputError(f'nodata must be "exclude" or a score from 0 to 1, not {nodata!r}.')
@@ -134,11 +137,14 @@ class Criterion:
         }
         self._curve = Curve("linear", range=(0, 1))  # the table already gives scores
 
-    def _describe(self, curve: Curve) -> tuple[str, str]:
+    def _cost_on(self, network: Any) -> str:
+        return self._cost or getattr(network, "_usual_cost", "distance")
+
+    def _describe(self, curve: Curve, network: Any = None) -> tuple[str, str]:
         """The measure and the scoring, in words."""
         measure = self._measure
         units = {"distance": "m", "density": "per km²", "slope": "degrees"}
-        units["travel"] = "min" if self._cost == "time" else "m"
+        units["travel"] = "min" if self._cost_on(network) == "time" else "m"
         if self._direction == "from_site":
             measure = "travel from the nearest feature"
         if self._field:
@@ -165,10 +171,12 @@ def _checked_measure(source: Any, measure: str | None) -> str:
     if measure is not None:
         choice(measure, "measure", list(_OPTIONS))
         unknown_suffix = isinstance(source, str | PathLike) and not raster
-        if raster == (measure in RASTER_MEASURES) or unknown_suffix:
+        if raster == (measure in RASTER_MEASURES) or unknown_suffix or measure == "density":
             return measure
     if raster:
-        raise InputError(f'The measure of a raster is "value" or "slope", not {measure!r}.')
+        raise InputError(
+            f'The measure of a raster is "value", "slope" or "density", not {measure!r}.'
+        )
     raise InputError(
         f'The measure of a layer is "distance", "travel", "density" or "field", not {measure!r}.'
     )

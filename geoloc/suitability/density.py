@@ -1,10 +1,16 @@
-"""Kernel density of points, lines and polygons."""
+"""Kernel density of points, lines, polygons and the counts in a raster."""
+
+import math
 
 import numpy as np
+import pyproj
 import shapely
 
 from geoloc._memory import require
 from geoloc._native import kernel
+from geoloc.io import Raster
+from geoloc.io.crs import project
+from geoloc.io.population import added_up, populated_cells
 from geoloc.suitability.grid import Grid, Window
 from geoloc.suitability.shapes import segments_of, single_parts
 
@@ -15,15 +21,10 @@ _EXACT_WORK = 2e9  # point-cell pairs, a second or two
 class Density:
     """Amount per square kilometre within a radius of each cell."""
 
-    def __init__(
-        self, geometries: np.ndarray, amounts: np.ndarray, radius: float, quartic: bool, grid: Grid
-    ) -> None:
-        step = radius / _STEPS_PER_RADIUS
-        reach = np.add(grid.bounds, [-radius, -radius, radius, radius])
-        samples = _samples(geometries, amounts, step, reach)
+    def __init__(self, samples: np.ndarray, radius: float, quartic: bool, grid: Grid) -> None:
         self.radius = radius / grid.cell_size
         if len(samples) * np.pi * self.radius**2 > _EXACT_WORK:
-            samples = _merged(samples, step)
+            samples = added_up(samples, radius / _STEPS_PER_RADIUS)
         scale = (3 if quartic else 1) * 1e6 / (np.pi * radius**2)
         samples = np.column_stack([grid.to_cells(samples), samples[:, 2] * scale])
         self.samples = samples[np.argsort(samples[:, 1], kind="stable")]
@@ -41,10 +42,33 @@ class Density:
         return out.astype(np.float32)
 
 
-def _samples(
-    geometries: np.ndarray, amounts: np.ndarray, step: float, reach: np.ndarray
+def _reach(grid: Grid, radius: float) -> np.ndarray:
+    return np.add(grid.bounds, [-radius, -radius, radius, radius])
+
+
+def raster_samples(raster: Raster, radius: float, grid: Grid) -> np.ndarray:
+    """Rows of (x, y, count). A cell that is large beside the radius is spread over several."""
+    to_raster = pyproj.Transformer.from_crs(grid.crs, raster.crs, always_xy=True)
+    bounds = to_raster.transform_bounds(*_reach(grid, radius + raster.resolution))
+    parts = math.ceil(raster.resolution / max(radius / 4, grid.cell_size / 2))
+    spots = (np.argwhere(np.ones((parts, parts))) + 0.5) / parts - 0.5
+    t = raster.transform
+    shifts = spots @ [[t.a, t.d], [t.b, t.e]]
+    found, count = [np.empty((0, 3))], 0
+    for cells in populated_cells(raster, raster.crs, bounds):
+        count += len(cells) * parts**2
+        require(100.0 * count, "Spreading the cells for a density", "Raise the criterion's radius.")
+        xy = project((cells[:, None, :2] + shifts).reshape(-1, 2), raster.crs, grid.crs)
+        found.append(np.column_stack([xy, np.repeat(cells[:, 2] / parts**2, parts**2)]))
+    samples = np.vstack(found)
+    return samples[np.isfinite(samples[:, 0])]
+
+
+def layer_samples(
+    geometries: np.ndarray, amounts: np.ndarray, radius: float, grid: Grid
 ) -> np.ndarray:
     """Rows of (x, y, amount). A line carries its amount per km; a polygon's is spread over it."""
+    step, reach = radius / _STEPS_PER_RADIUS, _reach(grid, radius)
     parts, owner = single_parts(geometries)
     dimension, area, bounds = (
         shapely.get_dimensions(parts),
@@ -86,17 +110,6 @@ def _samples(
             xy = shapely.get_coordinates(polygon.centroid)
         found.append(np.column_stack([xy, np.full(len(xy), amount / len(xy))]))
     return np.vstack(found)
-
-
-def _merged(samples: np.ndarray, step: float) -> np.ndarray:
-    """Join the samples in each square of this size at their centre of mass."""
-    squares = ((samples[:, :2] - samples[:, :2].min(axis=0)) // step).astype(np.int64)
-    _, group = np.unique(
-        squares[:, 0] * (squares[:, 1].max() + 1) + squares[:, 1], return_inverse=True
-    )
-    mass = np.abs(samples[:, 2]) + 1e-300
-    x, y = (np.bincount(group, mass * v) / np.bincount(group, mass) for v in samples[:, :2].T)
-    return np.column_stack([x, y, np.bincount(group, samples[:, 2])])
 
 
 @kernel

@@ -16,10 +16,10 @@ import shapely
 from geoloc import io
 from geoloc.errors import InputError, some, warn
 from geoloc.suitability.criterion import RASTER_MEASURES, Criterion
-from geoloc.suitability.density import Density
+from geoloc.suitability.density import Density, layer_samples, raster_samples
 from geoloc.suitability.grid import Grid, Window
 from geoloc.suitability.shapes import Shapes, single_parts
-from geoloc.suitability.sources import layer_on, numbers, raster_on
+from geoloc.suitability.sources import is_raster, layer_on, numbers, raster_on
 
 Measure = Callable[[Window, np.ndarray], np.ndarray]
 
@@ -42,10 +42,19 @@ def measure_of(criterion: Criterion, grid: Grid, name: str, network: Any) -> Mea
                 )
             return Slope(raster, grid)
         return RasterValues.of(raster, grid, codes=bool(table))
+    radius, quartic = criterion._radius or 0, criterion._kernel == "quartic"
+    if kind == "density" and radius < grid.cell_size:
+        warn(
+            f"{name}: radius = {radius:g} m is less than a cell, so features between "
+            "the cells' centres are missed. Raise the radius or lower cell_size."
+        )
+    if kind == "density" and is_raster(criterion._source):
+        counts = raster_on(criterion._source, grid, name)
+        return Density(raster_samples(counts, radius, grid), radius, quartic, grid)
     if kind == "travel" and network is None:
         raise InputError(
-            f"{name} measures travel, which needs roads. Pass network= to overlay, or give the "
-            "study a [network] table."
+            f"{name} measures travel, which needs roads or terrain. Pass network= to overlay, or "
+            "give the study a [network] or [terrain] table."
         )
     layer = layer_on(criterion._source, grid, name)
     if not len(layer):
@@ -54,7 +63,7 @@ def measure_of(criterion: Criterion, grid: Grid, name: str, network: Any) -> Mea
     if kind == "distance":
         return Distance(Shapes.of(geometries, grid), criterion._curve.limit)
     if kind == "travel":
-        trip = {"cost": criterion._cost, "direction": criterion._direction}
+        trip = {"cost": criterion._cost_on(network), "direction": criterion._direction}
         return Travel(network, layer[[layer.geometry.name]], trip, grid)
     if field is None:
         values = np.ones(len(layer))
@@ -66,14 +75,8 @@ def measure_of(criterion: Criterion, grid: Grid, name: str, network: Any) -> Mea
         return Field(geometries, values, criterion._radius, grid)
     if blank := np.isnan(values).sum():
         warn(f"{name}: {blank:,} features have no {field!r} and add nothing to the density.")
-    assert criterion._radius is not None
-    if criterion._radius < grid.cell_size:
-        warn(
-            f"{name}: radius = {criterion._radius:g} m is less than a cell, so features between "
-            "the cells' centres are missed. Raise the radius or lower cell_size."
-        )
-    quartic = criterion._kernel == "quartic"
-    return Density(geometries, np.nan_to_num(values), criterion._radius, quartic, grid)
+    samples = layer_samples(geometries, np.nan_to_num(values), radius, grid)
+    return Density(samples, radius, quartic, grid)
 
 
 def raster_codes(categories: Iterable[Any]) -> np.ndarray:
@@ -111,7 +114,7 @@ class Distance:
 
 @dataclass(frozen=True)
 class Travel:
-    """Cost over the roads to the nearest feature; inf with no route."""
+    """Cost over the roads or the terrain to the nearest feature; inf with no route."""
 
     network: Any
     targets: gpd.GeoDataFrame

@@ -11,6 +11,7 @@ import pandas as pd
 from pyproj import CRS
 from rasterio.transform import Affine
 
+from geoloc.io.geotiff import write_tif
 from geoloc.suitability import export, robustness, saving, sites, zonal
 from geoloc.suitability.classes import Classifier, Histogram, class_of, labels_of
 from geoloc.suitability.grid import Window
@@ -113,8 +114,11 @@ class Surface:
 
     def to_tif(self, path: str | PathLike[str], *, criterion: str | None = None) -> Path:
         """Write the scores, or one criterion's, as a tiled, compressed GeoTIFF with overviews."""
-        export.write_tif(self._tiles, self._reader(criterion), Path(path), criterion or self.name)
-        return Path(path)
+        tiles, grid, file = self._tiles, self._tiles.grid, Path(path)
+        blocks = tiles.each(self._reader(criterion), f"Writing {file.name}")
+        placed = zip(tiles.windows, blocks, strict=True)
+        write_tif(file, placed, grid.crs, grid.transform(), grid.shape, criterion or self.name)
+        return file
 
     def class_polygons(self) -> gpd.GeoDataFrame:
         """One multipolygon per ``class``, with its ``label``, for drawing.
@@ -195,8 +199,8 @@ class Surface:
             The smallest region, or the least suitable ground in a parcel, in m².
         parcels : GeoDataFrame or path, optional
             Choose among these, scored as by `score`. They keep their index, columns and geometry.
-        network : Network, optional
-            Keep only sites within `reach` of one of its roads.
+        network : Network or Terrain, optional
+            Keep only sites within `reach` of one of its roads, or on passable ground.
         reach : float, optional
             Metres; 100, or one cell if that is more.
 

@@ -58,8 +58,8 @@ def overlay(
     margin : float, optional
         Metres around `area` to include. By default none around zones, 50 around building
         footprints and lines, and around points whatever closes the gaps between neighbours.
-    network : Network, optional
-        The roads, for criteria that measure travel.
+    network : Network or Terrain, optional
+        For criteria that measure travel.
     crs : optional
         The grid's CRS, in metres; a local one by default, or if this one is not in metres.
     window : int
@@ -129,7 +129,7 @@ def overlay(
     curves = score_the_rest(tiles, job.scorers, tally)
 
     table = pd.DataFrame(
-        [c._describe(curve) for c, curve in zip(criteria.values(), curves, strict=True)],
+        [c._describe(curve, network) for c, curve in zip(criteria.values(), curves, strict=True)],
         index=weights.index,
         columns=["measure", "scoring"],
     )

@@ -41,7 +41,7 @@ def test_a_point_joins_the_nearest_spot_and_pays_for_the_leg():
     net = network(STREET, speed_kph=[60])
     assert trip(net, (400, 30), (450, -20)) == pytest.approx(30 + 50 + 20)
     assert trip(net, (-30, 40), (1000, 0)) == pytest.approx(50 + 1000)
-    assert trip(net, (400, 30), (400, 30)) == pytest.approx(60)
+    assert trip(net, (400, 30), (400, 30)) == 0
     assert trip(net, (0, 100), (1000, 0), cost="time") == pytest.approx(1.2 + 1)
     assert trip(net, (0, 100), (1000, 0), cost="time", access_speed=60) == pytest.approx(1.1)
 

@@ -84,7 +84,12 @@ def expected(roads, origins, destinations, *, cost="distance", walk=False):
     graph, count = build(stops), len(origins)
     found = [nx.single_source_dijkstra_path_length(graph, i) for i in range(count)]
     paths = np.array([[row[j] for j in range(count, len(legs))] for row in found])
-    return paths + np.add.outer(legs[:count], legs[count:])
+    both = np.add.outer(legs[:count], legs[count:])
+    straight = shapely.distance(
+        origins.geometry.to_numpy()[:, None], destinations.geometry.to_numpy()
+    )
+    straight *= 0.06 / 5 if cost == "time" else 1
+    return np.where(straight <= both, straight, paths + both)
 
 
 def degrees(xy):
