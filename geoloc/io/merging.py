@@ -14,6 +14,7 @@ from geoloc.io.crs import local_crs
 from geoloc.io.geometry import points_of
 from geoloc.io.zones import counts_in
 
+ROWS = "rows"  # the weight of a block whose rows had none
 _SEEDING = 20  # rows for each block, from which the first centres are chosen
 _SPREAD_SEEDS = 3_000  # blocks, above which k-means++ takes too long
 _WORK = 2e10  # distances in all the rounds
@@ -59,7 +60,7 @@ def merge_demand(
     names = [weight] if isinstance(weight, str) else list(weight or ())
     columns = [find_column(demand, name, "The demand") for name in names]
     totals = {name: counts_in(demand[name], "Row") for name in columns}
-    totals = totals or {"rows": np.ones(len(demand))}
+    totals = totals or {ROWS: np.ones(len(demand))}
     crs = local_crs(demand)
     points = points_of(demand.geometry.to_crs(crs)).to_numpy()
     xy = np.column_stack([shapely.get_x(points), shapely.get_y(points)])

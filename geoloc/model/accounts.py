@@ -284,7 +284,7 @@ def _notes(task: Task, trips: Trips, detoured: float) -> list[str]:
     ):
         if rows.any():
             notes.append(
-                f"{rows.sum():,} demand rows, of weight {problem._weight[rows].sum():,.10g}, "
+                f"{rows.sum():,} demand rows, of weight {round(problem._weight[rows].sum(), 2):,.10g}, "
                 f"{reason}: {some(problem.demand.index[rows])}."
             )
     if (rows := ~whole & (lost > 0)).any():

@@ -40,6 +40,11 @@ def cost_colours(count: int) -> list[str]:
     return ramp("magma", count, 0.97, 0.2)
 
 
+def people_colours(count: int) -> list[str]:
+    """Colours of the people in a cell, from the fewest (pale) to the most. Sites add the hue."""
+    return ramp("Greys", count, 0.12, 1)
+
+
 def site_colours(new: np.ndarray, xy: np.ndarray, site: np.ndarray) -> list[str]:
     """A colour for each open site, such that sites whose demand adjoins differ.
 

@@ -4,6 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from geoloc.present.reach import Reach
+
 FORMAT = 1  # of summary.json, and of the plan stored in a GeoPackage
 
 
@@ -20,6 +22,8 @@ class Context:
         The criterion weights, with their method and consistency.
     roads : geopandas.GeoDataFrame
         Lines to draw behind the plan. ``highway`` and ``name`` are used where present.
+    reach : Reach
+        Rasters of travel time, and routes.
     cost_source : str
         Completes "Travel is measured ...", as in "on foot along the roads".
     warnings, credits : sequence of str
@@ -38,6 +42,7 @@ class Context:
     robustness: Any = None
     weights: Any = None
     roads: Any = None
+    reach: Reach = field(default_factory=Reach)
     cost_source: str = ""
     warnings: Sequence[str] = ()
     inputs: Mapping[str, str] = field(default_factory=dict)

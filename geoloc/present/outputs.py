@@ -17,8 +17,10 @@ from geoloc.io import file_digest, file_of
 from geoloc.present.context import Context
 from geoloc.present.gis.archive import Packed
 from geoloc.present.gis.carry import check_inputs
+from geoloc.present.gis.rasters import raster_layers
 from geoloc.present.gis.write import plan_package, plans_package
 from geoloc.present.publish import publish, stamp
+from geoloc.present.reach import DEMAND_FILE, TIME_FILES, DemandCells
 from geoloc.present.report import report_html
 from geoloc.present.rescue import safekeeping
 from geoloc.present.scene import Scene
@@ -32,6 +34,7 @@ Input = PathLike | tuple[PathLike, str | None]
 
 _PLAN, _SUMMARY, _REPORT, _SURFACE = "plan.gpkg", "summary.json", "report.html", "suitability.tif"
 _ROBUSTNESS = "robustness.tif"
+_RASTERS = (_SURFACE, _ROBUSTNESS, DEMAND_FILE, *TIME_FILES.values())
 
 
 def check_folder(folder: PathLike, *, inputs: Iterable[Input] = (), surface: bool = True) -> None:
@@ -83,7 +86,12 @@ def _write(
     scene: Scene, packed: Packed, target: Path, context: Context, inputs: list[Input], start: float
 ) -> list[Path]:
     notes: list[str] = []
-    packages = {_PLAN: plan_package(scene, context, packed, notes)}
+    rasters = raster_layers(DemandCells.of(scene.plan), context.reach)
+    for name in [name for name in rasters if _layers_read(target / name, inputs)]:
+        notes.append(f"{name} is an input, so the raster of that name was not written.")
+        del rasters[name]
+    package = plan_package(scene, context, packed, notes)
+    packages = {_PLAN: dataclasses.replace(package, rasters=rasters)}
     for title, name in context.tradeoff_files().items():
         result = context.titled_tradeoffs()[title]
         plans = zip(result.table.index, result.plans, strict=True)
@@ -91,6 +99,7 @@ def _write(
             packages[name] = plans_package(found, result.table, [])
     surfaces = {_SURFACE: context.surface, _ROBUSTNESS: context.robustness}
     surfaces = {name: surface for name, surface in surfaces.items() if surface is not None}
+    surfaces |= {name: raster.source for name, raster in rasters.items()}
     others = [*packages.keys() - {_PLAN}, *surfaces]
     own_candidates = _check_inputs(target, inputs, [_SUMMARY, _REPORT, *others])
     said: list[str] = []
@@ -145,7 +154,7 @@ def _obsolete(folder: Path, written: list[str], inputs: list[Input]) -> list[str
     listed = _listed(folder)
     gone = [
         file.name
-        for file in (folder / _SURFACE, folder / _ROBUSTNESS, *folder.glob("tradeoffs*.gpkg"))
+        for file in (*(folder / name for name in _RASTERS), *folder.glob("tradeoffs*.gpkg"))
         if file.name in listed.keys() - written
         and file.is_file()
         and not _layers_read(file, inputs)

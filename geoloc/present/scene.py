@@ -12,6 +12,8 @@ import shapely
 
 from geoloc.errors import InputError
 from geoloc.io import local_crs, points_of
+from geoloc.io.crs import project
+from geoloc.io.population import GRID
 from geoloc.model.accounts import Trips
 from geoloc.model.plan import Changes, changes_of, is_split, serves_others, trips_of
 from geoloc.present.areas import service_areas
@@ -22,7 +24,17 @@ if TYPE_CHECKING:
     from geoloc.model import Plan
 
 _MAIN_ROADS = ("motorway", "trunk", "primary", "secondary", "tertiary")
-_PATHS = ("footway", "path", "steps", "service", "cycleway", "track", "corridor", "platform")
+_PATHS = (
+    "footway",
+    "path",
+    "steps",
+    "service",
+    "cycleway",
+    "track",
+    "corridor",
+    "platform",
+    "ferry",
+)
 
 
 def is_layer(frame: Any) -> bool:
@@ -150,6 +162,18 @@ class Scene:
     def xy(self, frame: Any) -> np.ndarray:
         """A point inside each of a frame's geometries."""
         return _inside(self.shapes(frame))
+
+    @cached_property
+    def cell_size(self) -> float:
+        """The side of the demand's cells, if it came from a raster; else 0."""
+        if not self.has_demand or (grid := self.plan.demand.attrs.get(GRID)) is None:
+            return 0
+        a, b, _, d, e, _ = grid["transform"]
+        own = project(self.demand_xy[:1], self.crs, grid["crs"]) + np.array(
+            [[0, 0], [a, d], [b, e]]
+        )
+        corners = project(own, grid["crs"], self.crs)
+        return float(np.hypot(*(corners[1:] - corners[0]).T).max())
 
     @cached_property
     def demand_shapes(self) -> np.ndarray:

@@ -53,7 +53,7 @@ def _software() -> str:
     package = Path(__file__).parents[1]
     digest = hashlib.sha256(" ".join(map(version, _LIBRARIES.split())).encode())
     files = [*package.glob("*.py")]
-    for part in ("io", "mcda", "suitability", "network", "study"):
+    for part in ("io", "mcda", "suitability", "network", "terrain", "study"):
         files += (package / part).rglob("*.py")
     for file in sorted(files):
         digest.update(file.read_bytes())

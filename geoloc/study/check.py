@@ -14,14 +14,14 @@ from geoloc.study import metrics, preflight, weighting
 from geoloc.study.file import StudyFile, read_study
 from geoloc.study.journal import Announce, listening
 from geoloc.study.question import Question, drafted
-from geoloc.study.stages import given, land, layers, roads, tables, travel
+from geoloc.study.stages import given, ground, land, layers, roads, tables, travel
 from geoloc.study.wording import blaming
 from geoloc.study.workspace import Workspace
 
 Attempt = Callable[..., Any]
 
 # The tables that the costs and the sites rest on.
-_TRAVEL = {"demand", "network", "costs", "crs"}
+_TRAVEL = {"demand", "network", "terrain", "costs", "crs"}
 _SITES = {"candidates", "existing", "competitors", "suitability", "scores", "site_costs"}
 _READERS: tuple[Callable[[Workspace], Any], ...] = (
     given.demand,
@@ -31,6 +31,7 @@ _READERS: tuple[Callable[[Workspace], Any], ...] = (
     layers.existing,
     layers.competitors,
     roads.lines,
+    ground.terrain,
     tables.costs,
     tables.site_costs,
 )

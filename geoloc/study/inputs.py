@@ -1,5 +1,6 @@
 """The files that a study names: where they are, their checksums, and what was read from them."""
 
+import hashlib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -14,13 +15,13 @@ from geoloc.io import (
     file_of,
     is_raster,
     is_url,
-    locate,
     read_layer,
     read_raster,
     read_table,
     version_of,
 )
 from geoloc.io.download import without_secrets
+from geoloc.io.raster_files import matching
 from geoloc.io.tables import read_keyed
 from geoloc.study import schema
 from geoloc.study.wording import Place, blaming, label
@@ -49,17 +50,22 @@ class Inputs:
         self._stamps: dict[Path, object] = {}
         self._digests: dict[Path, str] = {}
 
-    def path(self, source: schema.File) -> Path:
-        """The local file. Its checksum is taken before anything is read from it."""
+    def paths(self, source: schema.File) -> list[Path]:
+        """The local file, or a raster's tiles. Checksums are taken before anything is read."""
         text = source.path or ""
         if not text.strip():
             raise InputError("path is empty. Give the name of a file.")
-        if is_url(text) or "://" in text or text.startswith(("~", "/vsi")):
-            path = locate(text)
-        else:
-            path = locate(self.folder / text.replace("\\", "/"))
-        self.checksums[_shown(text)] = self._digest(path, source)
-        return path
+        paths = matching(text, self.folder)
+        if len(paths) > 1 and not all(map(is_raster, paths)):
+            raise InputError(f"{len(paths)} files fit {text!r}. Only a raster may come in tiles.")
+        digests = [self._digest(path, source) for path in paths]
+        whole = hashlib.sha256("".join(digests).encode()).hexdigest()
+        self.checksums[_shown(text)] = whole if len(paths) > 1 else digests[0]
+        return paths
+
+    def path(self, source: schema.File) -> Path:
+        """The local file, or the first tile."""
+        return self.paths(source)[0]
 
     def _digest(self, path: Path, source: schema.File) -> str:
         file = file_of(path, source.layer)
@@ -73,7 +79,7 @@ class Inputs:
         found = []
         for where, source in files_in(tables, place):
             with blaming(*where):
-                found.append(self._digest(self.path(source), source))
+                found += [self._digest(path, source) for path in self.paths(source)]
         return found
 
     def is_current(self) -> bool:
@@ -112,18 +118,29 @@ class Inputs:
                 raise
         return self.table(source, *place)
 
+    def holds_raster(self, source: schema.Source, *place: str | int) -> bool:
+        """Whether the file is a raster. Keys that are for the other kind are refused."""
+        with blaming(*place):
+            path = self.path(source)
+            raster = is_raster(path)
+            foreign = (
+                set(_SOURCE) - set(_RASTER) if raster else {"band", "unit", "cell_size", "area"}
+            )
+            for key in sorted(source.given(*foreign)):
+                kind = "a raster" if raster else "not a raster"
+                raise InputError(f"{path.name} is {kind}, so {key} does not apply. Remove it.")
+        return raster
+
     def layer_or_raster(
         self, source: schema.LayerOrRaster, *place: str | int
     ) -> gpd.GeoDataFrame | Raster:
+        return (self.raster if self.holds_raster(source, *place) else self.layer)(source, *place)
+
+    def raster(self, source: schema.File, *place: str | int) -> Raster:
         with blaming(*place):
-            path = self.path(source)
-            kind = "a raster" if is_raster(path) else "not a raster"
-            foreign = set(_SOURCE) - set(_RASTER) if is_raster(path) else {"band", "unit"}
-            for key in sorted(source.given(*foreign)):
-                raise InputError(f"{path.name} is {kind}, so {key} does not apply. Remove it.")
-            if not is_raster(path):
-                return self.layer(source, *place)
-            raster = read_raster(path, **_options(source, *_RASTER))
+            for key in source.given("layer", "encoding"):
+                raise InputError(f"A raster has no {key}. Remove it.")
+            raster = read_raster(self.paths(source), **_options(source, *_RASTER))
         rows, columns = raster.shape
         size = f"{columns:,} by {rows:,} cells of {raster.resolution:.3g} m"
         self.note(place, source, f"raster of {size}, band {raster.band}, in {raster.crs.name}")

@@ -13,7 +13,7 @@ from geoloc.study import schema
 from geoloc.study.file import StudyFile
 from geoloc.study.inputs import files_in
 from geoloc.study.question import Question, drafted, parts_of
-from geoloc.study.stages import given, layers
+from geoloc.study.stages import given, layers, travel
 from geoloc.study.wording import blaming, label
 from geoloc.study.workspace import Workspace
 
@@ -50,8 +50,11 @@ def _contradictions(study: schema.Study) -> Iterator[str]:
     spec, land = study.candidates or schema.Candidates(), study.suitability
     if study.model is None:
         yield '[model] This table is missing. Add it, with objective = "total_cost" and p.'
-    if study.network is not None and study.costs is not None:
-        yield "[costs] This table takes the place of [network]. Keep one of them."
+    measured, network = study.travel_table != "costs", study.network
+    if study.terrain and network and "cost" in network.model_fields_set and network.cost != "time":
+        yield '[network] A [terrain] gives minutes, so cost cannot be "distance". Remove it.'
+    if measured and study.costs is not None:
+        yield f"[costs] This table takes the place of [{study.travel_table}]. Keep one of them."
     elif land is not None and study.draws_candidates and study.has_cost_table:
         yield (
             "[candidates] A cost table cannot know sites that are drawn from the surface. Give "
@@ -64,11 +67,15 @@ def _contradictions(study: schema.Study) -> Iterator[str]:
         )
     elif land is None and spec.drawing:
         yield f"[candidates] {next(iter(spec.drawing))} needs a [suitability] table to rank by."
-    if study.network is not None and study.network.between_sites and study.site_costs is not None:
-        yield "[site_costs] This table takes the place of between_sites in [network]. Keep one."
+    if study.trips.between_sites and study.site_costs is not None:
+        yield (
+            f"[site_costs] This table takes the place of between_sites in [{study.travel_table}]. "
+            "Keep one."
+        )
     for name, criterion in land.criteria.items() if land else ():
-        if criterion.measure == "travel" and study.network is None:
-            yield f'[suitability.criteria.{name}] measure = "travel" needs a [network].'
+        if criterion.measure == "travel" and not measured:
+            place = f"[suitability.criteria.{name}]"
+            yield f'{place} measure = "travel" needs a [network] or a [terrain].'
     if study.model is not None and p_exceeds_count(study):
         yield (
             f"[model] p is {study.model.p}, but there are at most {spec.count:,} candidates. "
@@ -97,14 +104,14 @@ def _names_sites(question: Question) -> bool:
 def require_matrix(work: Workspace) -> None:
     """Refuse a matrix that would not fit, before the surface and the roads take their time."""
     study = work.study
-    source = study.network or study.costs
-    if study.has_cost_table or (source and source.given("cutoff", "nearest")):
+    if study.has_cost_table:
         return
-    demand, own = layers.demand(work), given.candidates(work)
+    demand, own, table = layers.demand(work), given.candidates(work), study.travel_table
     if demand is None or study.candidates is None:
         return
     sites = len(own) if own is not None and not study.candidates.drawing else study.candidates.count
-    table = "network" if study.network else "costs"
+    if travel.kept_pairs(work, len(demand), sites or 0):
+        return
     with blaming(table):
         require(
             8.0 * len(demand) * (sites or 0),

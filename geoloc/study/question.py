@@ -1,7 +1,9 @@
 """What a study asks: its model, and the objectives and methods that its analyses name."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from numbers import Real
 from typing import Any
 
 from geoloc.errors import InputError
@@ -36,6 +38,12 @@ class Question:
     @property
     def model(self) -> dict[str, Any]:
         return {"p": self.p, "rules": self.rules, "allocation": self.allocation}
+
+    @property
+    def radii(self) -> list[float]:
+        """The limits on a trip that the objective and the rules set for everyone alike."""
+        found = (getattr(part, "radius", None) for part in (self.objective, *self.rules))
+        return [float(one) for one in found if isinstance(one, Real) and 0 < float(one) < math.inf]
 
     def options(self, analysis: schema.Analysis | None = None) -> dict[str, Any]:
         """The keyword arguments of `solve`, with an analysis's own time limit."""

@@ -18,6 +18,7 @@ from geoloc.study.journal import listening
 from geoloc.study.preflight import early_problems, fit_checks, require_matrix
 from geoloc.study.question import Question, question_of
 from geoloc.study.stages import given, land, layers, roads, travel
+from geoloc.study.stages.reach import reach_of
 from geoloc.study.wording import all_of, blaming
 from geoloc.study.workspace import Workspace
 
@@ -117,7 +118,8 @@ class Run:
         self.out, self.heard = out, heard
         if problems := early_problems(file, work):
             raise all_of(problems)
-        self.sources = [(work.inputs.path(one), one.layer) for _, one in files_in(file.study)]
+        named = (one for _, one in files_in(file.study))
+        self.sources = [(path, one.layer) for one in named for path in work.inputs.paths(one)]
         self.sources.append((file.path, None))
         if out is not None:
             surface = file.study.suitability is not None
@@ -148,7 +150,9 @@ class Run:
             found: dict[str, Any] = {"tradeoffs": tradeoffs, "tables": tables | more}
             found |= {"surface": land.surface(work), "weights": land.weights(work)}
             if self.out is not None:
-                context = self._context(found)
+                with work.stopwatch.stage("routes"):
+                    reach = reach_of(work, plan)
+                context = self._context(found | {"reach": reach})
                 with work.stopwatch.stage("outputs", "Writing the outputs"):
                     files = present.write_outputs(plan, self.out, context, inputs=self.sources)
         return StudyResult(

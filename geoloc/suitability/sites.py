@@ -45,7 +45,8 @@ class Request:
     def no_road(self, what: str) -> InputError:
         return InputError(
             f"No {what} in the top {self.top_classes} classes lies within {self.reach:g} m of a "
-            "road. Raise reach or top_classes, or check that the roads cover the area."
+            "road, or on a terrain's passable ground. Raise reach or top_classes, or check that "
+            "the roads cover the area."
         )
 
 

@@ -3,6 +3,7 @@
 from functools import cached_property
 from typing import Any
 
+import geopandas as gpd
 import numpy as np
 import pyproj
 
@@ -139,6 +140,12 @@ class Terrain(Travel):
     def shape(self) -> tuple[int, int]:
         """The numbers of rows and columns."""
         return self._grid.shape
+
+    @property
+    def roads(self) -> gpd.GeoDataFrame:
+        """The roads as `Network.roads` gives them; an empty layer if there are none."""
+        empty = gpd.GeoDataFrame(geometry=[], crs=self.crs)
+        return empty if self._layout is None else Network(self._layout).roads
 
     def __repr__(self) -> str:
         (rows, columns), passable = self.shape, np.count_nonzero(self._ground.kinds)

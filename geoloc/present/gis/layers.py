@@ -10,6 +10,7 @@ import pandas as pd
 import shapely
 
 from geoloc.present.gis.columns import id_column, table
+from geoloc.present.reach import Reach
 from geoloc.present.scene import Scene, has_geometry, is_layer, road_ranks
 
 STATUSES = ("required", "forbidden")
@@ -75,6 +76,24 @@ def background_layers(surface: Any, roads: Any) -> dict[str, pd.DataFrame]:
         kept = roads.iloc[rows]
         columns = table({"rank": rank[rows]}, kept.filter(["name", "highway"]), "", [])
         layers["background_roads"] = _with_geometry(columns, kept)
+    return layers
+
+
+def travel_layers(scene: Scene, reach: Reach) -> dict[str, pd.DataFrame]:
+    """The isochrones, the widest first so that it is drawn beneath, and the routes."""
+    layers = {}
+    for state, times in reach.times.items():
+        name = "isochrones" if state == "plan" else f"isochrones_{state}"
+        layers[name] = times.isochrones(reach.breaks)[::-1].reset_index(drop=True)
+    if reach.routes is not None and len(routes := reach.routes.dropna(subset="destination")):
+        rows = scene.plan.allocation.index.get_indexer(routes.index)
+        columns = {
+            "demand_id": id_column(scene.plan.allocation.index)[rows],
+            "site_id": id_column(scene.plan.candidates.index)[scene.open_rows][scene.site_of[rows]],
+            "cost": routes["cost"].to_numpy(),
+            "weight": _figures(scene.plan.allocation, "weight")[rows],
+        }
+        layers["routes"] = _with_geometry(pd.DataFrame(columns), routes)
     return layers
 
 

@@ -18,6 +18,7 @@ from geoloc.present.gis import archive, tables
 from geoloc.present.gis.carry import carry_over, digest, refresh_candidates
 from geoloc.present.gis.columns import free_name
 from geoloc.present.gis.project import Group, project
+from geoloc.present.gis.rasters import RasterLayer
 from geoloc.present.gis.styles import Key, geometry_kinds, qml, style
 
 _STYLE_TABLE = """CREATE TABLE layer_styles (
@@ -40,6 +41,7 @@ class Package:
     crs: Any = None
     bounds: Sequence[float] | None = None
     groups: Sequence[Group] = field(default=())
+    rasters: dict[str, RasterLayer] = field(default_factory=dict)  # files that lie beside it
 
     def write(self, path: Path, earlier: Path | None, *, own_candidates: bool = False) -> list[str]:
         """Write a new file that keeps the user's part of the one in the folder ``earlier``.
@@ -80,7 +82,7 @@ class Package:
                 tables.row_count(database, name) != len(frame) for name, frame in layers.items()
             ):
                 raise OSError(f"{path.name} was not written in full")
-            groups = self.groups or [Group(layers, self.keys)]
+            groups = self.groups or [Group(layers, self.keys, rasters=self.rasters)]
             content = project(file, self.title, groups, self.crs, self.bounds)
             archive.store(
                 database,

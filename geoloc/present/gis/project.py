@@ -3,15 +3,17 @@
 import io
 import zipfile
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 from xml.etree.ElementTree import Element, tostring
 
 import geopandas as gpd
 import pandas as pd
 
+from geoloc.present.gis.rasters import RasterLayer
 from geoloc.present.gis.styles import Key, geometry_kinds, style
 from geoloc.present.gis.symbols import QGIS_VERSION, node
+from geoloc.present.reach import DEMAND_FILE
 
 # From top to bottom, with whether each is shown at first.
 ORDER = {
@@ -20,7 +22,10 @@ ORDER = {
     "site_frequency": False,
     "candidates": False,
     "flows": True,
+    "routes": False,
     "allocation_lines": False,
+    "isochrones": False,
+    "isochrones_today": False,
     "background_roads": True,
     "allocated_blocks": True,
     "service_areas": True,
@@ -38,6 +43,7 @@ class Group:
     keys: list[Key]
     name: str = ""
     subset: str = ""
+    rasters: dict[str, RasterLayer] = field(default_factory=dict)
 
 
 def project(
@@ -58,6 +64,12 @@ def project(
             for entry, layer in _layers(file, name, group, len(layers)):
                 branch.append(entry)
                 layers.append(layer)
+        for name, raster in group.rasters.items():
+            parts = raster.title, f"./{name}", raster.source.crs, "gdal", raster.style()
+            entry, layer = _layer(f"geoloc_raster_{len(layers)}", *parts, raster.shown, True)
+            layer.set("type", "raster")
+            branch.append(entry)
+            layers.append(layer)
     settings = node(
         "properties",
         node("Paths", node("Absolute", "false", type="bool")),
@@ -104,21 +116,37 @@ def _layers(file: str, name: str, group: Group, count: int) -> list[tuple[Elemen
             source, title = f"{source}|geometrytype={_SUBTYPES[kind]}", f"{name} ({kind.lower()}s)"
         if group.subset:
             source += f"|subset={group.subset}"
-        identity = f"geoloc_{name}_{number}"  # QGIS ignores ids of ten characters or fewer
-        state = _state(ORDER[name], name == "selected_sites" and len(group.keys) < 500)
-        entry = node("layer-tree-layer", id=identity, name=title, source=source, **state)
-        entry.set("providerKey", "ogr")
-        layer = node(
-            "maplayer",
-            node("id", identity),
-            node("datasource", source),
-            node("layername", title),
-            node("srs", _crs(frame.crs if spatial else None)),
-            node("provider", "ogr", encoding="UTF-8"),
-            *(style(name, frame, kind, group.keys) if spatial else ()),
-            type="vector",
-            geometry=kind or "No geometry",
-            labelsEnabled=int(name == "selected_sites"),
-        )
+        shown = ORDER[name] and not (name == "allocated_blocks" and DEMAND_FILE in group.rasters)
+        expanded = name == "selected_sites" and len(group.keys) < 500
+        looks = style(name, frame, kind, group.keys) if spatial else []
+        parts = title, source, frame.crs if spatial else None, "ogr", looks
+        # QGIS ignores ids of ten characters or fewer.
+        entry, layer = _layer(f"geoloc_{name}_{number}", *parts, shown, expanded)
+        layer.attrib |= {"type": "vector", "geometry": kind or "No geometry"}
+        layer.set("labelsEnabled", str(int(name == "selected_sites")))
         pairs.append((entry, layer))
     return pairs
+
+
+def _layer(
+    identity: str,
+    title: str,
+    source: str,
+    crs: Any,
+    provider: str,
+    looks: list[Element],
+    *state: bool,
+) -> tuple[Element, Element]:
+    """A legend entry, checked and expanded as ``state`` says, and its map layer."""
+    entry = node("layer-tree-layer", id=identity, name=title, source=source, **_state(*state))
+    entry.set("providerKey", provider)
+    layer = node(
+        "maplayer",
+        node("id", identity),
+        node("datasource", source),
+        node("layername", title),
+        node("srs", _crs(crs)),
+        node("provider", provider, encoding="UTF-8"),
+        *looks,
+    )
+    return entry, layer

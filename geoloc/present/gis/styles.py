@@ -130,6 +130,22 @@ def _allocation_lines(frame: pd.DataFrame, kind: str, keys: list[Key]) -> list[E
     return [s.categories("site_id", _by_site(keys, symbol))]
 
 
+def _routes(frame: pd.DataFrame, kind: str, keys: list[Key]) -> list[Element]:
+    def symbol(colour: str, new: bool) -> Element:
+        return s.line(rgba(colour), 0.45) if new else s.line(rgba(colours.INK, 0.6), 0.25)
+
+    return [s.categories("site_id", _by_site(keys, symbol))]
+
+
+def _isochrones(frame: pd.DataFrame, kind: str, keys: list[Key]) -> list[Element]:
+    limits = sorted(frame["minutes"])
+    entries = [
+        (f'"minutes" = {limit!r}', f"Within {limit:,g} min", s.fill(rgba(colour), _INK, 0.1))
+        for limit, colour in zip(limits, colours.cost_colours(len(limits) + 1), strict=False)
+    ]
+    return [s.rules(entries[::-1]), node("layerOpacity", "0.7")]
+
+
 def _flows(frame: pd.DataFrame, kind: str, keys: list[Key]) -> list[Element]:
     """Only the split blocks show at first, since the others have the colour of their site."""
     pen = rgba(colours.FLOW)
@@ -204,6 +220,9 @@ _STYLES = {
     "allocated_blocks": _allocated_blocks,
     "allocation_lines": _allocation_lines,
     "flows": _flows,
+    "routes": _routes,
+    "isochrones": _isochrones,
+    "isochrones_today": _isochrones,
     "service_areas": _service_areas,
     "candidates": _candidates,
     "suitability_classes": _suitability_classes,

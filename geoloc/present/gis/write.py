@@ -15,7 +15,7 @@ from geoloc.model.plan import limits_on, standing_of
 from geoloc.present.context import Context
 from geoloc.present.gis.archive import Packed, pack
 from geoloc.present.gis.columns import table as make_table
-from geoloc.present.gis.layers import background_layers, plan_layers, stacked
+from geoloc.present.gis.layers import background_layers, plan_layers, stacked, travel_layers
 from geoloc.present.gis.package import Package
 from geoloc.present.gis.project import Group
 from geoloc.present.gis.styles import Key
@@ -72,6 +72,7 @@ def legend(scene: Scene, sites: pd.DataFrame) -> list[Key]:
 
 def plan_package(scene: Scene, context: Context, packed: Packed, notes: list[str]) -> Package:
     layers = plan_layers(scene, notes) | background_layers(context.surface, context.roads)
+    layers |= travel_layers(scene, context.reach)
     keys = legend(scene, layers["selected_sites"])
     bounds = scene.bounds if scene.drawable else None
     return Package(layers, keys, packed, context.name, scene.crs, bounds)

@@ -29,7 +29,7 @@ def draw_demand(canvas: Canvas, scene: Scene) -> tuple[list[Switch], str]:
     table = plan.allocation.filter(["cost", "weight", "cost_before"]).reset_index(drop=True)
     table = table.assign(site=scene.site_of, x=scene.demand_xy[:, 0], y=scene.demand_xy[:, 1])
     table = table.iloc[rows]
-    cell = canvas.extent / _CELLS_ACROSS if len(rows) > _MOST_DOTS else 0
+    cell = max(canvas.extent / _CELLS_ACROSS, 2 * scene.cell_size) if len(rows) > _MOST_DOTS else 0
     if cell:
         table = _gridded(table, cell)
         note = (
@@ -58,8 +58,8 @@ def draw_demand(canvas: Canvas, scene: Scene) -> tuple[list[Switch], str]:
     style: dict[str, Any] = {"source": source, "fill_color": fill, "line_color": None}
     style["tags"] = ["demand"]
     figure, shapes = canvas.figure, None if cell else _polygons(canvas, scene.demand_shapes[rows])
-    if cell:
-        drawn = figure.rect("x", "y", cell / canvas.step, cell / canvas.step, **style)
+    if side := cell or scene.cell_size:
+        drawn = figure.rect("x", "y", side / canvas.step, side / canvas.step, **style)
     elif shapes is not None:
         source.data.update(canvas.rings(shapes))
         style |= {"line_color": colours.MUTED, "line_alpha": 0.2, "line_width": 0.4}

@@ -1,4 +1,4 @@
-"""Still maps of a plan and of a surface."""
+"""Still maps of a plan, a surface and travel times."""
 
 from __future__ import annotations
 
@@ -9,10 +9,11 @@ import shapely
 from matplotlib.colors import BoundaryNorm, ListedColormap, to_rgba_array
 
 from geoloc.errors import InputError, suggest
+from geoloc.network.travel_time import checked_breaks
 from geoloc.present import colours
 from geoloc.present.notebook.sheet import Sheet
 from geoloc.present.scene import Scene, has_geometry, roads_of, scores_in
-from geoloc.present.wording import band_labels, cost, count, heading, number, percent
+from geoloc.present.wording import band_labels, bands, cost, count, heading, number, percent
 
 if TYPE_CHECKING:
     from geoloc.model import Plan
@@ -89,6 +90,23 @@ def plot_surface(
     return sheet.finish(heading(surface.name if criterion is None else criterion))
 
 
+def plot_travel_time(times: Any, *, breaks: Any = None, sites: Any = None, ax: Any = None) -> Any:
+    """Draw the cost of the nearest site in bands, which end at ``breaks``."""
+    values, (west, south, east, north) = times.read(_PIXELS)[0], times.bounds
+    edges = bands(values.ravel()) if breaks is None else np.append(0, checked_breaks(breaks))
+    sheet, ramp = Sheet(ax, times.bounds), colours.cost_colours(len(edges))
+    band = np.where(np.isnan(values), np.nan, np.searchsorted(edges[1:], values))
+    style = {"cmap": ListedColormap(ramp), "vmin": -0.5, "vmax": len(ramp) - 0.5}
+    sheet.image(band, (west, east, south, north), **style)
+    for label, colour in zip(band_labels(edges, times.unit), ramp, strict=True):
+        sheet.key(label, colour)
+    if has_geometry(sites):
+        xy = shapely.get_coordinates(sites.geometry.to_crs(times.crs).representative_point())
+        sheet.points(xy, color=colours.INK, marker="s", s=24, edgecolors="white", linewidths=0.5)
+        sheet.key("Site", colours.INK, "s", markersize=4)
+    return sheet.finish("Travel to the nearest site")
+
+
 def _title(plan: Plan, show: str) -> str:
     if show == "cost_before" and plan.baseline is not None:
         lost = plan.baseline["unserved_weight"] / plan.baseline["total_weight"]
@@ -132,7 +150,9 @@ def _draw_demand(sheet: Sheet, scene: Scene, shades: np.ndarray, opacity: float)
     zones = {"edgecolors": "#ffffffaa", "linewidths": 0.6} if len(shapes) < 200 else edge
     if filled.any():
         sheet.polygons(shapes[filled], facecolors=rgba[filled] * [1, 1, 1, opacity], **zones)
-    if (dots := ~filled & ~lost).any():
+    if scene.cell_size:
+        sheet.cells(xy[~lost], scene.cell_size, rgba[~lost])
+    elif (dots := ~filled & ~lost).any():
         size = float(np.clip((20_000 if opacity < 1 else 45_000) / len(shapes), 0.5, 40))
         sheet.points(xy[dots], c=rgba[dots], s=size, **edge)
     if lost.any():

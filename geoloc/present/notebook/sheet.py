@@ -74,6 +74,17 @@ class Sheet:
         drawn.set(transform=self.ax.transData, zorder=_LEVEL)
         self.ax.add_collection(drawn, autolim=False)
 
+    def cells(self, xy: np.ndarray, side: float, rgba: np.ndarray) -> None:
+        """Points that stand for squares of this side, as one picture."""
+        low, pixel = xy.min(axis=0) - side / 2, max(side / 3, self.extent / 1500)
+        column, row = ((xy - side / 2 - low) // pixel).astype(int).T
+        across = math.ceil(side / pixel) + 1  # one more, or rounding would leave cracks
+        picture = np.zeros((row.max() + across, column.max() + across, 4), np.float32)
+        for up, right in reversed(list(np.ndindex(across, across))):
+            picture[row + up, column + right] = rgba
+        high = low + pixel * np.array(picture.shape[1::-1])
+        self.image(picture, (low[0], high[0], low[1], high[1]), origin="lower")
+
     def points(self, xy: np.ndarray, **style: Any) -> None:
         self.ax.scatter(*xy.T, zorder=_LEVEL, **style)
 

@@ -9,6 +9,7 @@ from geoloc.study.schema.base import (
     Layer,
     LayerOrRaster,
     Names,
+    RasterFile,
     Sheet,
     Source,
     Table,
@@ -33,16 +34,17 @@ from geoloc.study.schema.places import (
     Demand,
     Existing,
     Join,
-    Network,
     SiteCosts,
 )
 from geoloc.study.schema.suitability import Criterion, Exclusion, Suitability
+from geoloc.study.schema.travel import Barrier, Network, Terrain, Trips
 from geoloc.study.schema.weights import Judgements, Panel, Score, Weights
 
 __all__ = [
     "COMPETITOR",
     "FORMAT",
     "Analysis",
+    "Barrier",
     "Candidates",
     "Compare",
     "Completed",
@@ -60,6 +62,7 @@ __all__ = [
     "Model",
     "Panel",
     "Payoff",
+    "RasterFile",
     "Score",
     "Sheet",
     "Source",
@@ -67,6 +70,7 @@ __all__ = [
     "Suitability",
     "Sweep",
     "Table",
+    "Trips",
     "Weights",
 ]
 
@@ -83,6 +87,7 @@ class Study(Table):
     existing: Existing | None = None
     competitors: Existing | None = None
     network: Network | None = None
+    terrain: Terrain | None = None
     costs: Costs | None = None
     site_costs: SiteCosts | None = None
     suitability: Suitability | None = None
@@ -101,6 +106,17 @@ class Study(Table):
     def draws_candidates(self) -> bool:
         """Whether no layer of candidates is given."""
         return self.candidates is None or self.candidates.path is None
+
+    @property
+    def trips(self) -> Trips:
+        """The options of the trips, from whichever table states them."""
+        tables = filter(None, (self.costs, self.network, self.terrain))
+        return Trips(**{k: v for one in tables for k, v in one.given(*Trips.model_fields).items()})
+
+    @property
+    def travel_table(self) -> str:
+        """The name of the table that the costs come from."""
+        return "terrain" if self.terrain else "network" if self.network else "costs"
 
     @property
     def has_cost_table(self) -> bool:

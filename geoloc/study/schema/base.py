@@ -72,6 +72,14 @@ class Source(Sheet):
     y: str | None = None
 
 
+class RasterFile(File):
+    path: str
+    band: int | str | None = None
+    crs: str | int | None = None
+    nodata_value: float | None = None
+    unit: str | None = None
+
+
 class Layer(Source):
     path: str
 
@@ -79,3 +87,7 @@ class Layer(Source):
 class LayerOrRaster(Layer):
     band: int | str | None = None
     unit: str | None = None
+
+
+OptionalLayer = Annotated[Layer | None, BeforeValidator(as_source)]
+OptionalRaster = Annotated[RasterFile | None, BeforeValidator(as_source)]

@@ -4,9 +4,16 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, model_validator
 
-from geoloc.study.schema.base import Count, File, Layer, Names, Positive, Sheet, Source, listed
-
-LINE_KEYS = ("oneway", "join", "levels", "minutes", "road_class", "speed_unit")
+from geoloc.study.schema.base import (
+    Count,
+    Layer,
+    Names,
+    OptionalLayer,
+    Positive,
+    Sheet,
+    Source,
+    listed,
+)
 
 
 class Join(Layer):
@@ -38,6 +45,11 @@ class Demand(Completed):
     split: Positive | None = None
     split_by: Literal["roads", "area"] | None = None
     counts: Names = []
+    merge: Count | None = None
+    band: int | str | None = None
+    unit: str | None = None
+    cell_size: Positive | None = None
+    area: OptionalLayer = None
 
 
 class Candidates(Completed):
@@ -52,40 +64,6 @@ class Candidates(Completed):
     def drawing(self) -> dict[str, Any]:
         """The given options of `Surface.candidates`."""
         return self.beyond(Completed)
-
-
-class Network(File):
-    where: str | None = None
-    tags: dict[str, Any] | None = None
-    crs: str | int | None = None
-    place: str | None = None
-    buffer: float | None = None
-    mode: Literal["drive", "walk", "bike"] = "drive"
-    speed: float | str | list[str] | None = None
-    oneway: str | bool | dict[str, dict[str, str]] | None = None
-    join: str | None = None
-    levels: str | bool | list[str] | None = None
-    minutes: str | bool | list[str] | None = None
-    road_class: str | bool | dict[str, dict[str, str]] | None = None
-    speed_unit: str | None = None
-    min_island: float | None = None
-    cost: Literal["distance", "time"] = "distance"
-    direction: Literal["to_site", "from_site"] = "to_site"
-    max_snap: float | None = None
-    access_speed: Positive | None = None
-    cutoff: Positive | None = None
-    nearest: Count | None = None
-    between_sites: bool = False
-
-    @model_validator(mode="after")
-    def _one_origin(self) -> Self:
-        if (self.path is None) == (self.place is None):
-            raise ValueError("Give either path or place.")
-        if self.place is None and self.buffer is not None:
-            raise ValueError("buffer goes with place, not with path.")
-        if self.place is not None and (keys := self.given("crs", "min_island", *LINE_KEYS)):
-            raise ValueError(f"{next(iter(keys))} goes with path, not with place.")
-        return self
 
 
 class CostTable(Sheet):

@@ -6,8 +6,8 @@ from pydantic import BeforeValidator
 
 from geoloc.study.schema.base import (
     Count,
-    Layer,
     LayerOrRaster,
+    OptionalLayer,
     Positive,
     Seed,
     Table,
@@ -55,7 +55,7 @@ class Suitability(Table):
     cell_size: Positive
     criteria: dict[str, Criterion]
     weights: Weights | None = None
-    area: Annotated[Layer | None, BeforeValidator(as_source)] = None
+    area: OptionalLayer = None
     margin: float | None = None
     classes: int | list[float] | None = None
     classification: str | None = None

@@ -1,11 +1,13 @@
 """The candidate sites: drawn from the surface, read from a layer, or named by a cost table."""
 
+from typing import Any
+
 import pandas as pd
 
 from geoloc.errors import InputError, some, warn
 from geoloc.study import edits, schema, weighting
 from geoloc.study.cache import LAYER, key_of
-from geoloc.study.stages import given, land, layers, roads, tables
+from geoloc.study.stages import given, ground, land, layers, roads, tables
 from geoloc.study.workspace import Workspace, stage
 from geoloc.suitability import Surface
 
@@ -14,10 +16,10 @@ from geoloc.suitability import Surface
 def candidates(work: Workspace) -> pd.DataFrame:
     spec, surface = work.study.candidates or schema.Candidates(), land.surface(work)
     if surface is not None and spec.path is None:
-        key = key_of(land.key(work), roads.key(work), spec.drawing)
+        key = key_of(land.key(work), ground.key(work), spec.drawing)
 
         def draw() -> pd.DataFrame:
-            roads.network(work)
+            _access(work)
             work.stopwatch.announce("Drawing candidates")
             return _on_surface(work, surface)
 
@@ -36,6 +38,14 @@ def redrawn(work: Workspace, surface: Surface) -> pd.DataFrame:
     return _described(work, _on_surface(work, surface))
 
 
+def _access(work: Workspace) -> Any:
+    """What candidates must be near: the roads or, without a reach, passable ground."""
+    spec = work.study.candidates or schema.Candidates()
+    if spec.reach is not None and work.study.network is not None:
+        return roads.network(work)
+    return ground.travel(work)
+
+
 def _of_cost_table(work: Workspace) -> pd.DataFrame:
     table = tables.costs(work)
     assert table is not None
@@ -51,14 +61,14 @@ def _on_surface(work: Workspace, surface: Surface) -> pd.DataFrame:
     spec = work.study.candidates or schema.Candidates()
     options = spec.drawing
     if spec.path is None:
-        return surface.candidates(network=roads.network(work), **options)
+        return surface.candidates(network=_access(work), **options)
     own = given.placed(work, given.candidates(work), "candidates")
     if "geometry" not in own:
         raise InputError(f"{spec.path} has no geometry, so [suitability] cannot score its sites.")
     scored = surface.score(own)
     if options:
         parcels = own[["geometry"]]
-        kept = surface.candidates(parcels=parcels, network=roads.network(work), **options).index
+        kept = surface.candidates(parcels=parcels, network=_access(work), **options).index
         marked = [site for status in edits.STATUSES for site in edits.marked(own, status)]
         return scored[scored.index.isin([*kept, *marked])]
     if len(off := scored.index[scored["suitability"].isna()]):

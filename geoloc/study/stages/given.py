@@ -10,6 +10,7 @@ import pandas as pd
 from geoloc import io
 from geoloc.errors import InputError
 from geoloc.io.columns import fold
+from geoloc.io.population import PEOPLE
 from geoloc.study import columns, edits, schema
 from geoloc.study.wording import Place, blaming, label
 from geoloc.study.workspace import Workspace, stage
@@ -34,7 +35,19 @@ def demand(work: Workspace) -> pd.DataFrame | None:
     spec = work.study.demand
     if spec is None:
         return None
-    return _some_rows(read(work, spec, "demand"), spec)
+    if not is_raster(work):
+        return _some_rows(read(work, spec, "demand"), spec)
+    within = None if spec.area is None else work.inputs.layer(spec.area, "demand", "area")
+    raster = work.inputs.raster(spec, "demand")
+    cells = io.read_population(raster, area=within, **spec.given("cell_size"))
+    told = f"; {cells[PEOPLE].sum():,.0f} people in {len(cells):,} rows"
+    work.inputs.understood[label(("demand",))] += told
+    return cells
+
+
+def is_raster(work: Workspace) -> bool:
+    """Whether the demand is a raster."""
+    return work.study.demand is not None and work.inputs.holds_raster(work.study.demand, "demand")
 
 
 @stage("read", "candidates")

@@ -9,7 +9,7 @@ from geoloc import io, mcda
 from geoloc.errors import InputError, warn
 from geoloc.study import schema, weighting
 from geoloc.study.cache import Codec, digest_of, key_of
-from geoloc.study.stages import given, layers, roads
+from geoloc.study.stages import given, ground, layers
 from geoloc.study.wording import blaming, label
 from geoloc.study.workspace import Workspace, stage
 from geoloc.suitability import Criterion, Exclusion, Surface, overlay
@@ -64,7 +64,7 @@ def _overlay(work: Workspace) -> tuple[Surface, str]:
     """The surface and its cache key. Weights that are drawn from its own scores are even as yet."""
     spec = work.study.suitability
     assert spec is not None
-    area = layers.demand(work) if spec.area is None else given.area(work)
+    area = layers.zones(work) if spec.area is None else given.area(work)
     if not isinstance(area, gpd.GeoDataFrame):
         raise InputError("Give area, a boundary: there is no demand layer to take it from.")
     given.overlapping(work, area, "suitability", "area")
@@ -76,7 +76,7 @@ def _overlay(work: Workspace) -> tuple[Surface, str]:
         criteria = {name: criterion(work, name, one) for name, one in spec.criteria.items()}
         exclude = [exclusion(work, number, one) for number, one in enumerate(spec.exclude)]
         options = spec.given("cell_size", "classes", "classification", "margin")
-        options |= {"network": roads.network(work) if travel else None, "crs": given.crs(work)}
+        options |= {"network": ground.travel(work) if travel else None, "crs": given.crs(work)}
         work.stopwatch.announce("Scoring the land")
         return overlay(criteria, shares, area=area, exclude=exclude, client=work.client, **options)
 
@@ -84,7 +84,7 @@ def _overlay(work: Workspace) -> tuple[Surface, str]:
     key = key_of(
         settings,
         work.inputs.digests(settings, "suitability"),
-        [shares, digest_of(area), given.crs(work).to_wkt(), travel and roads.key(work)],
+        [shares, digest_of(area), given.crs(work).to_wkt(), travel and ground.key(work)],
     )
     return work.cache.get("surface", key, _SURFACE, compute), key
 

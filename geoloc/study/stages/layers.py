@@ -8,6 +8,8 @@ import pandas as pd
 from geoloc import io
 from geoloc.errors import InputError, warn
 from geoloc.io.columns import fold
+from geoloc.io.merging import ROWS
+from geoloc.io.population import GRID, PEOPLE
 from geoloc.io.where import mentions
 from geoloc.model.values import per_row
 from geoloc.study import schema
@@ -15,18 +17,24 @@ from geoloc.study.stages import given, roads
 from geoloc.study.workspace import Workspace, stage
 
 
-def _counts(study: schema.Study) -> list[str]:
+def _weight_name(work: Workspace) -> str | None:
+    assert work.study.demand is not None
+    return work.study.demand.weight or (PEOPLE if given.is_raster(work) else None)
+
+
+def _counts(work: Workspace) -> list[str]:
     """The demand's columns of people."""
+    study = work.study
     assert study.demand is not None
     groups = study.metrics.groups if study.metrics else []
-    return [*study.demand.given("weight").values(), *study.demand.counts, *groups]
+    return [*filter(None, [_weight_name(work)]), *study.demand.counts, *groups]
 
 
-def _after_split(study: schema.Study) -> dict[int, schema.Join]:
-    """The joins by location that nothing needs sooner. Each piece of a zone finds its own."""
-    spec = study.demand
+def _late_joins(work: Workspace) -> dict[int, schema.Join]:
+    """The joins by location that nothing needs sooner. Each new piece or block finds its own."""
+    spec = work.study.demand
     assert spec is not None
-    needed = {fold(name) for name in (*_counts(study), *(join.on for join in spec.join))}
+    needed = {fold(name) for name in (*_counts(work), *(join.on for join in spec.join))}
 
     def is_needed(column: str) -> bool:
         return fold(column) in needed or any(mentions(f, column) for f in spec.compute.values())
@@ -34,34 +42,39 @@ def _after_split(study: schema.Study) -> dict[int, schema.Join]:
     return {
         number: join
         for number, join in enumerate(spec.join)
-        if spec.split is not None and join.on is None and not any(map(is_needed, join.columns))
+        if spec.given("split", "merge")
+        and join.on is None
+        and not any(map(is_needed, join.columns))
     }
 
 
 def _fills(spec: schema.Demand, late: Iterable[schema.Join]) -> tuple[dict[str, Any], ...]:
-    """What is filled before the split, and after it."""
+    """What is filled before a split or merge, and after it."""
     names = {fold(column) for join in late for column in join.columns}
     after = {name: value for name, value in spec.fill.items() if fold(name) in names}
     return {name: value for name, value in spec.fill.items() if name not in after}, after
 
 
 @stage("read", "demand")
-def _unsplit(work: Workspace) -> pd.DataFrame | None:
+def zones(work: Workspace) -> pd.DataFrame | None:
+    """The demand before any split or merge."""
     spec = work.study.demand
     if spec is None:
         return None
-    frame, late = given.placed(work, given.demand(work), "demand"), _after_split(work.study)
+    frame, late = given.placed(work, given.demand(work), "demand"), _late_joins(work)
     spec = spec.model_copy(update={"fill": _fills(spec, late.values())[0]})
-    return given.completed(work, frame, spec, "demand", skip=late, counts=_counts(work.study))
+    return given.completed(work, frame, spec, "demand", skip=late, counts=_counts(work))
 
 
 @stage("read", "demand")
 def weight(work: Workspace) -> str | None:
     """The demand's weight column, checked."""
-    spec, frame = work.study.demand, _unsplit(work)
-    if spec is None or frame is None or spec.weight is None:
+    spec, frame = work.study.demand, zones(work)
+    if spec is None or frame is None:
         return None
-    name = io.find_column(frame, spec.weight, spec.path)
+    if (asked := _weight_name(work)) is None:
+        return ROWS if spec.merge else None
+    name = io.find_column(frame, asked, spec.path)
     try:
         per_row(frame, name, "weight", "demand", counted=True)
     except InputError as error:
@@ -72,21 +85,33 @@ def weight(work: Workspace) -> str | None:
 
 @stage("read", "demand")
 def demand(work: Workspace) -> pd.DataFrame | None:
-    study, people, frame = work.study, weight(work), _unsplit(work)
+    study, people, frame = work.study, weight(work), zones(work)
     spec = study.demand
-    if spec is None or spec.split is None:
+    if spec is None or frame is None:
+        return None
+    if not spec.given("split", "merge"):
+        if given.is_raster(work):  # a join may have dropped it
+            frame.attrs[GRID] = given.demand(work).attrs[GRID]  # type: ignore[union-attr]
         return frame
-    if people is None or study.has_cost_table:
-        raise InputError("split needs a weight to share out, and no [costs] table.")
-    if spec.split_by == "roads" and study.network is None:
-        raise InputError('split_by = "roads" needs a [network].')
-    counts = list(dict.fromkeys(io.find_column(frame, name, spec.path) for name in _counts(study)))
-    along = None if spec.split_by == "area" else roads.lines(work)
-    try:
-        frame = io.split_zones(frame, cell_size=spec.split, weight=counts, along=along)
-    except InputError as error:
-        raise InputError(str(error).replace("cell_size", "split")) from None
-    late = _after_split(study)
+    counts = list(dict.fromkeys(io.find_column(frame, name, spec.path) for name in _counts(work)))
+    if spec.split is not None:
+        if _weight_name(work) is None or study.has_cost_table:
+            raise InputError("split needs a weight to share out, and no [costs] table.")
+        if spec.split_by == "roads" and study.network is None:
+            raise InputError('split_by = "roads" needs a [network].')
+        along = None if spec.split_by == "area" else roads.lines(work)
+        try:
+            frame = io.split_zones(frame, cell_size=spec.split, weight=counts, along=along)
+        except InputError as error:
+            raise InputError(str(error).replace("cell_size", "split")) from None
+    if spec.merge is not None:
+        if study.has_cost_table:
+            raise InputError("merge makes new blocks, which a [costs] table cannot know.")
+        frame = frame.assign(**{ROWS: 1}) if _weight_name(work) is None else frame
+        frame = io.merge_demand(
+            frame, spec.merge, weight=list(dict.fromkeys([str(people), *counts]))
+        )
+    late = _late_joins(work)
     rest = spec.model_copy(update={"fill": _fills(spec, late.values())[1], "compute": {}})
     return given.completed(work, frame, rest, "demand", skip=set(range(len(spec.join))) - set(late))
 

@@ -11,8 +11,9 @@ from geoloc.network.storage import load_costs, save_costs
 from geoloc.study import schema
 from geoloc.study.cache import Codec, key_of
 from geoloc.study.workspace import Workspace, stage
+from geoloc.terrain.search import Ground
 
-COSTS = Codec[Any](save_costs, load_costs)
+COSTS = Codec[Any](save_costs, lambda folder: load_costs(folder, Ground))
 
 
 @stage("costs", "costs")

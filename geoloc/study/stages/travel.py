@@ -5,14 +5,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geoloc.model import Problem
+from geoloc.model import Coverage, Problem, SiteCount
 from geoloc.network import straight_costs
 from geoloc.study import schema, sites
 from geoloc.study.cache import digest_of, key_of
-from geoloc.study.stages import candidates, layers, roads, tables
+from geoloc.study.question import drafted
+from geoloc.study.stages import candidates, given, ground, layers, tables
 from geoloc.study.wording import blaming
 from geoloc.study.workspace import Workspace, stage
 from geoloc.suitability import Surface
+
+_WHOLE = 20_000_000  # pairs, up to which a matrix is kept whole
 
 
 @stage("costs")
@@ -39,38 +42,66 @@ def _problem(work: Workspace, new: pd.DataFrame, *, keep: bool) -> Problem:
         with blaming("costs"):
             costs = tables.matched(costs, None if demand is None else demand.index, every.index)
     elif demand is not None:
-        source = study.network or study.costs or schema.Costs()
-        costs = _measured(work, demand, every, source.given("direction", "cutoff", "nearest"), keep)
+        kept = kept_pairs(work, len(demand), len(every))
+        costs = _measured(work, demand, every, kept, keep, layers.weight(work))
     if between is not None:
         with blaming("site_costs"):
             between = tables.matched(between, every.index, every.index)
             between = between.mask(np.eye(len(every), dtype=bool), 0)
-    elif study.network is not None and study.network.between_sites:
-        between = _measured(work, every, every, {}, keep)
+    elif study.trips.between_sites:
+        between = _measured(work, every, every, {"direction": "to_site"}, keep)
     options = {"weight": layers.weight(work), "existing": existing, "site_costs": between}
-    with blaming("network" if study.network else "costs"):
+    with blaming(study.travel_table):
         return Problem(costs, demand=demand, sites=every, **options)
 
 
+def kept_pairs(work: Workspace, rows: int, sites: int) -> dict[str, Any]:
+    """The cutoff or nearest that is given. A large study on cells gets one that suits its model."""
+    study = work.study
+    stated = study.trips.given("cutoff", "nearest")
+    if stated or rows * sites <= _WHOLE or not (study.terrain or given.is_raster(work)):
+        return stated
+    question = drafted(study)[0]
+    if question.radii and isinstance(question.objective, Coverage | SiteCount):
+        return {"cutoff": max(question.radii)}
+    p = np.min(question.p or 1)
+    return {"nearest": int(max(30, min(3 * sites / max(p, 1), 2 * _WHOLE / rows)))}
+
+
+def trip_options(study: schema.Study) -> dict[str, Any]:
+    """How a trip is measured, as `Network.costs` and its like take it."""
+    options = study.trips.given("direction", "max_snap", "access_speed")
+    return options | {"cost": "time" if study.terrain else study.network and study.network.cost}
+
+
 def _measured(
-    work: Workspace, origins: Any, destinations: Any, options: dict[str, Any], keep: bool
+    work: Workspace,
+    origins: Any,
+    destinations: Any,
+    options: dict[str, Any],
+    keep: bool,
+    weight: str | None = None,
 ) -> Any:
-    spec = work.study.network
-    options = options | (spec.given("cost", "max_snap", "access_speed") if spec else {})
-    ends = origins[["geometry"]], destinations[["geometry"]]
+    table, ends = work.study.travel_table, (origins[["geometry"]], destinations[["geometry"]])
+    people = None if weight is None else origins[weight]
 
     def compute() -> Any:
-        network = roads.network(work)
+        travel = ground.travel(work)
         if keep:
             work.stopwatch.announce(f"Measuring {len(origins):,} by {len(destinations):,} trips")
-        if network is None:
+        if travel is None:
             return straight_costs(*ends, **options)
-        return network.costs(*ends, client=work.client, **options)
+        every = trip_options(work.study) | options
+        return travel.costs(*ends, client=work.client, weight=people, **every)
 
-    with blaming("network" if spec else "costs"):
-        if not keep or spec is None:  # straight lines are as quick to compute as to load
+    with blaming(table):
+        if not keep or table == "costs":  # straight lines are as quick to compute as to load
             return compute()
-        key = key_of(roads.key(work), options, *map(digest_of, ends))
+        counted = (
+            None if people is None else pd.util.hash_pandas_object(people).sum()
+        )  # in warnings
+        settings = [trip_options(work.study), options, counted]
+        key = key_of(ground.key(work), settings, *map(digest_of, ends))
         return work.cache.get("costs", key, tables.COSTS, compute)
 
 
@@ -81,7 +112,9 @@ def cost_source(work: Workspace) -> str:
         return f"as given in {work.inputs.path(study.costs).name}"
     if study.demand is None:
         return ""
-    if study.network is None:
-        return "in straight lines"
     how = {"drive": "by car", "walk": "on foot", "bike": "by bicycle"}
-    return f"{how[study.network.mode]} along the roads"
+    along = study.network and f"{how[study.network.mode]} along the roads"
+    if study.terrain is None:
+        return along or "in straight lines"
+    over = "over the terrain" + ", with its slopes" * (study.terrain.elevation is not None)
+    return f"{over}, and {along}" if along else over
