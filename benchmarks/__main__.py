@@ -27,9 +27,19 @@ SECTIONS = {
     "p-center, covering and capacities": ["cover", "capacitated"],
     "Other models": ["questions", "models", "market_share", "dispersion"],
     "Trade-offs and searches": ["tradeoffs", "city_tradeoffs", "searches"],
-    "Networks and surfaces": ["network", "surface"],
+    "Networks, terrain and surfaces": ["network", "terrain", "surface"],
 }
-PACKAGES = ["geoloc", "numpy", "scipy", "numba", "highspy", "networkx", "spopt", "pulp"]
+PACKAGES = [
+    "geoloc",
+    "numpy",
+    "scipy",
+    "numba",
+    "highspy",
+    "networkx",
+    "spopt",
+    "pulp",
+    "scikit-image",
+]
 
 
 def cases(modules: list[str]) -> list[str]:

@@ -30,6 +30,11 @@ def timed(function: Callable[[], R]) -> tuple[R, float]:
     return result, time.perf_counter() - start
 
 
+def best_of(count: int, function: Callable[[], R]) -> tuple[R, float]:
+    """As `timed`, for the quickest of several runs."""
+    return min((timed(function) for _ in range(count)), key=lambda run: run[1])
+
+
 def peak_gb() -> float:
     """Peak memory of this process plus that of its largest child. Each case has its own."""
     usage = (resource.getrusage(who) for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))

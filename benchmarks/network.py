@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterable
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
-from typing import Any
 
 import geopandas as gpd
 import networkx as nx
@@ -18,7 +17,7 @@ from scipy.spatial import KDTree
 
 import geoloc as gl
 from benchmarks import porto_alegre
-from benchmarks.harness import Row, peak_gb, timed
+from benchmarks.harness import Row, best_of, peak_gb, timed
 
 CRS, BLOCK, CORNER = 32633, 150, np.array([450_000, 5_000_000])
 DEMAND, SITES, NODES, P, NEAREST = 1_000_000, 5_000, 500_000, 500, 30
@@ -52,12 +51,9 @@ def walking_matrix() -> Iterable[Row]:
         found = (nx.single_source_dijkstra_path_length(graph, nodes[site]) for site in columns)
         return np.array([[lengths[nodes[row]] for row in rows] for lengths in found]).T
 
-    def best_of_three(function: Callable[[], Any]) -> tuple[Any, float]:
-        return min((timed(function) for _ in range(3)), key=lambda run: run[1])
-
-    ours, seconds = best_of_three(lambda: roads.costs(demand, sites))
+    ours, seconds = best_of(3, lambda: roads.costs(demand, sites))
     peers = {
-        ("SciPy's Dijkstra", 2): best_of_three(lambda: dijkstra(links, indices=columns)[:, rows].T),
+        ("SciPy's Dijkstra", 2): best_of(3, lambda: dijkstra(links, indices=columns)[:, rows].T),
         ("networkx", 50): timed(with_networkx),
     }
     work = (

@@ -283,8 +283,10 @@ def _notes(task: Task, trips: Trips, detoured: float) -> list[str]:
         (problem._reachable & whole, "are served by no open site"),
     ):
         if rows.any():
+            weight = problem._weight[rows].sum()
+            weight = round(weight) if weight >= 100 else float(f"{weight:.4g}")
             notes.append(
-                f"{rows.sum():,} demand rows, of weight {round(problem._weight[rows].sum(), 2):,.10g}, "
+                f"{rows.sum():,} demand rows, of weight {weight:,.10g}, "
                 f"{reason}: {some(problem.demand.index[rows])}."
             )
     if (rows := ~whole & (lost > 0)).any():

@@ -3,14 +3,16 @@
 from collections.abc import Mapping
 from functools import cached_property
 from os import PathLike
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, overload
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
 import pyproj
 import shapely
 
 from geoloc import io
+from geoloc.costs import SparseCosts
 from geoloc.errors import InputError
 from geoloc.io.crs import project
 from geoloc.io.osm_files import is_reply
@@ -322,6 +324,85 @@ class Network(Travel):
         nodes, edges = len(self._roads.ids), len(self._roads.ends)
         length = self._roads.spans().sum() / 1000
         return f"<Network: {self.mode}, {nodes:,} nodes, {edges:,} edges, {length:,.1f} km>"
+
+    @overload
+    def costs(
+        self,
+        origins: gpd.GeoDataFrame,
+        destinations: gpd.GeoDataFrame,
+        *,
+        cost: str = ...,
+        direction: str = ...,
+        max_snap: float = ...,
+        access_speed: float = ...,
+        cutoff: None = ...,
+        nearest: None = ...,
+        client: Any = ...,
+        weight: Any = ...,
+    ) -> pd.DataFrame: ...
+    @overload
+    def costs(
+        self,
+        origins: gpd.GeoDataFrame,
+        destinations: gpd.GeoDataFrame,
+        *,
+        cost: str = ...,
+        direction: str = ...,
+        max_snap: float = ...,
+        access_speed: float = ...,
+        cutoff: float | None = ...,
+        nearest: int | None = ...,
+        client: Any = ...,
+        weight: Any = ...,
+    ) -> pd.DataFrame | SparseCosts: ...
+    def costs(
+        self,
+        origins: gpd.GeoDataFrame,
+        destinations: gpd.GeoDataFrame,
+        *,
+        cost: str = "distance",
+        direction: str = "to_site",
+        max_snap: float = 1000,
+        access_speed: float = 5,
+        cutoff: float | None = None,
+        nearest: int | None = None,
+        client: Any = None,
+        weight: Any = None,
+    ) -> pd.DataFrame | SparseCosts:
+        """The cost of travel between each origin (demand) and each destination (site).
+
+        cost = leg from the origin to the nearest spot on a road + shortest path + leg to the
+        destination. It is ``inf`` where there is no route. Two points go straight to each other
+        if that is no longer than their two legs. Points join a street in preference to a motorway
+        or tunnel that is up to 250 m nearer.
+
+        Parameters
+        ----------
+        origins, destinations : GeoDataFrame
+            In any CRS. A polygon or line is represented by a point inside it.
+        cost : {"distance", "time"}
+            Metres or minutes.
+        direction : {"to_site", "from_site"}
+            Which way the trip goes; an ambulance leaves from its site. Origins stay the rows.
+        max_snap : float
+            A point more than so many metres from a road has no route, and is warned of.
+        access_speed : float
+            In km/h, on the legs to and from the road.
+        cutoff, nearest : optional
+            Keep only the sites within this cost, or this many nearest, or both. Each row keeps
+            its nearest site in any case. The whole matrix is never built.
+        client : distributed.Client, optional
+            Run the searches on this Dask cluster, with the same result.
+        weight : str or one value per origin, optional
+            The people at each origin, for the warnings to count.
+
+        Returns
+        -------
+        DataFrame or SparseCosts
+            Origins by destinations; sparse when ``cutoff`` or ``nearest`` is given.
+        """
+        trip = self._trip(cost, direction, max_snap, access_speed)
+        return self._costs(origins, destinations, trip, cutoff, nearest, client, weight)
 
     def _snap(self, xy: np.ndarray, within: float) -> Spots:
         return self._access.snap(xy, within)

@@ -105,7 +105,7 @@ def save_network(network: Network, folder: Path) -> None:
     arrays = {name: getattr(roads, name) for name in _ROAD_ARRAYS}
     ids = roads.ids.astype(str) if roads.ids.dtype == object else roads.ids
     np.savez(folder / "roads.npz", **arrays, ids=ids, part=layout.part)
-    roads.labels.to_parquet(folder / "labels.parquet")
+    roads.labels.to_parquet(folder / "labels.parquet", index=True)  # it may have no column
     header = {name: getattr(roads, name) for name in ("restrictions", "gates", "sloped")}
     header |= {"crs": roads.crs.to_wkt(), "mode": layout.mode}
     header["walls"] = shapely.to_wkb(layout.walls, hex=True).tolist()

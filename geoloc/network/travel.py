@@ -4,7 +4,7 @@ import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from threading import Lock
-from typing import Any, ClassVar, overload
+from typing import Any, ClassVar
 
 import geopandas as gpd
 import numpy as np
@@ -24,6 +24,7 @@ from geoloc.network.snapping import Spots
 from geoloc.network.sparse import truncated
 from geoloc.network.travel_time import TravelTime, checked_breaks
 
+DEMAND_ROWS = "demand rows"  # in every warning about them
 _UNITS = {"distance": "m", "time": "min"}
 _DIRECTIONS = ("to_site", "from_site")
 _REMEMBERED = 8  # searches kept for _nearest_cost
@@ -32,7 +33,7 @@ _searching = Lock()
 
 @dataclass(frozen=True)
 class Trip:
-    """The checked options of `Travel.costs` that say how a trip is measured."""
+    """The checked options of `Network.costs` that say how a trip is measured."""
 
     cost: str
     direction: str = "to_site"
@@ -92,6 +93,12 @@ class Travel:
     def _trip(self, cost: str | None, *options: Any, **named: Any) -> Trip:
         return Trip(self._usual_cost if cost is None else cost, *options, **named)
 
+    def _demand(self, origins: gpd.GeoDataFrame, weight: Any, trip: Trip) -> Points:
+        rows = Rows.weighed(origins, DEMAND_ROWS, weight)
+        demand = self._join(rows, trip)
+        self._report_islands(rows, demand.spots)
+        return demand
+
     def _from(self, sites: Any, trip: Trip, name: str = "sites") -> SiteGraph:
         return self._with_sites(self._join(Rows(as_layer(sites, name), name), trip), trip)
 
@@ -99,88 +106,20 @@ class Travel:
         """What a Dask worker needs, without the views that can be built again."""
         return {key: value for key, value in vars(self).items() if key.startswith("_")}
 
-    @overload
-    def costs(
+    def _costs(
         self,
         origins: gpd.GeoDataFrame,
         destinations: gpd.GeoDataFrame,
-        *,
-        cost: str | None = ...,
-        direction: str = ...,
-        max_snap: float = ...,
-        access_speed: float = ...,
-        cutoff: None = ...,
-        nearest: None = ...,
-        client: Any = ...,
-        weight: Any = ...,
-    ) -> pd.DataFrame: ...
-    @overload
-    def costs(
-        self,
-        origins: gpd.GeoDataFrame,
-        destinations: gpd.GeoDataFrame,
-        *,
-        cost: str | None = ...,
-        direction: str = ...,
-        max_snap: float = ...,
-        access_speed: float = ...,
-        cutoff: float | None = ...,
-        nearest: int | None = ...,
-        client: Any = ...,
-        weight: Any = ...,
-    ) -> pd.DataFrame | SparseCosts: ...
-    def costs(
-        self,
-        origins: gpd.GeoDataFrame,
-        destinations: gpd.GeoDataFrame,
-        *,
-        cost: str | None = None,
-        direction: str = "to_site",
-        max_snap: float = 1000,
-        access_speed: float = 5,
-        cutoff: float | None = None,
-        nearest: int | None = None,
-        client: Any = None,
-        weight: Any = None,
+        trip: Trip,
+        cutoff: float | None,
+        nearest: int | None,
+        client: Any,
+        weight: Any,
     ) -> pd.DataFrame | SparseCosts:
-        """The cost of travel between each origin (demand) and each destination (site).
-
-        cost = leg from the origin + least-cost path + leg to the destination, or ``inf`` where
-        there is no route. A leg leads to the nearest spot on a road or, on a terrain, from a
-        barrier to the nearest passable cell. Two points go straight to each other if that is no
-        longer than their two legs.
-
-        Parameters
-        ----------
-        origins, destinations : GeoDataFrame
-            In any CRS. A polygon or line is represented by a point inside it.
-        cost : {"distance", "time"}, optional
-            Metres, the default on roads, or minutes, which is all that a terrain gives.
-        direction : {"to_site", "from_site"}
-            Which way the trip goes; an ambulance leaves from its site. Origins stay the rows.
-        max_snap : float
-            A point whose leg would be more than so many metres has no route, and is warned of.
-        access_speed : float
-            In km/h, on the legs.
-        cutoff, nearest : optional
-            Keep only the sites within this cost, or this many nearest, or both. Each row keeps
-            its nearest site in any case. The whole matrix is never built.
-        client : distributed.Client, optional
-            Run the searches on this Dask cluster, with the same result.
-        weight : str or one value per origin, optional
-            The people at each origin, for the warnings to count.
-
-        Returns
-        -------
-        DataFrame or SparseCosts
-            Origins by destinations; sparse when ``cutoff`` or ``nearest`` is given.
-        """
         origins, destinations = as_layer(origins, "origins"), as_layer(destinations, "destinations")
-        trip = self._trip(cost, direction, max_snap, access_speed)
         check_size(len(origins), len(destinations), cutoff, nearest)
-        rows = Rows.weighed(origins, "demand rows", weight)
-        demand, sites = self._join(rows, trip), self._join(Rows(destinations, "sites"), trip)
-        self._report_islands(rows, demand.spots)
+        demand = self._demand(origins, weight, trip)
+        sites = self._join(Rows(destinations, "sites"), trip)
         trips, ids = (
             self._with_sites(sites, trip).trips(demand),
             (origins.index, destinations.index),
@@ -294,6 +233,11 @@ class Travel:
                 self._searches[key] = self._from(targets, trip, "targets")
             graph = self._searches[key]
         return graph.least(Points(xy, self._snap(xy, trip.max_snap)))
+
+
+def report_demand(travel: Any, origins: gpd.GeoDataFrame, weight: Any, **options: Any) -> None:
+    """Warn of the demand as `Network.costs` does, without measuring any trip."""
+    travel._demand(origins, weight, Trip(**options))
 
 
 def _positions(to: pd.Series, origins: pd.Index, destinations: pd.Index) -> np.ndarray:

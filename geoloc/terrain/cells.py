@@ -157,8 +157,9 @@ def heights_on(kinds: np.ndarray, grid: Grid, raster: io.Raster) -> np.ndarray:
     heights, read = np.full(kinds.shape, np.nan, np.float32), RasterValues.of(raster, grid)
 
     def fill(window: Window, part: Any) -> int:
-        inner(heights)[part] = values = read(window)
-        return int(np.count_nonzero(np.isnan(values) & (inner(kinds)[part] > 0)))
+        values = read(window.grown(BORDER))  # for the roads along its edge
+        heights[window.row :, window.col :][: values.shape[0], : values.shape[1]] = values
+        return int(np.count_nonzero(np.isnan(inner(values)) & (inner(kinds)[part] > 0)))
 
     blank, total = sum(_each_window(grid, inner(kinds), fill)), np.count_nonzero(kinds)
     if blank == total:

@@ -5,9 +5,11 @@ from typing import Any
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
 import pyproj
 
 from geoloc import io
+from geoloc.costs import SparseCosts
 from geoloc.errors import InputError, warn
 from geoloc.io.crs import project
 from geoloc.network import Network, TravelTime
@@ -152,6 +154,29 @@ class Terrain(Travel):
         roads = "" if self._layout is None else f", with roads for mode {self._layout.mode}"
         size = f"{columns:,} by {rows:,} cells of {self.cell_size:g} m"
         return f"<Terrain: {size}, {passable:,} passable{roads}>"
+
+    def costs(
+        self,
+        origins: gpd.GeoDataFrame,
+        destinations: gpd.GeoDataFrame,
+        *,
+        cost: str = "time",
+        direction: str = "to_site",
+        max_snap: float = 1000,
+        access_speed: float = 5,
+        cutoff: float | None = None,
+        nearest: int | None = None,
+        client: Any = None,
+        weight: Any = None,
+    ) -> pd.DataFrame | SparseCosts:
+        """The minutes between the cell of each origin (demand) and that of each destination (site).
+
+        The options and the result are those of `Network.costs`. A point on a barrier or off the
+        grid has a leg to the nearest passable cell within ``max_snap`` metres, and is counted in
+        a warning. On slopes, ``direction`` matters even on foot.
+        """
+        trip = self._trip(cost, direction, max_snap, access_speed)
+        return self._costs(origins, destinations, trip, cutoff, nearest, client, weight)
 
     @property
     def _size(self) -> int:

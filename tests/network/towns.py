@@ -96,8 +96,11 @@ def degrees(xy):
     return _TO_DEGREES.transform(*(np.array(xy) + CORNER))
 
 
-def osm_xml(nodes, ways, node_tags=None):
-    """``nodes`` maps ids to metres; each way is its node ids and its tags."""
+def osm_xml(nodes, ways, node_tags=None, relations=()):
+    """``nodes`` maps ids to metres; each way is its node ids and its tags, and has an id from 1.
+
+    Each relation is its members, as (type, id, role), and its tags.
+    """
 
     def tagged(tags):
         return "".join(f"<tag k={quoteattr(k)} v={quoteattr(v)}/>" for k, v in tags.items())
@@ -110,4 +113,7 @@ def osm_xml(nodes, ways, node_tags=None):
     for osmid, (refs, tags) in enumerate(ways, 1):
         members = "".join(f'<nd ref="{ref}"/>' for ref in refs)
         rows.append(f'<way id="{osmid}">{members}{tagged(tags)}</way>')
+    for osmid, (parts, tags) in enumerate(relations, 1):
+        members = "".join(f'<member type="{t}" ref="{r}" role="{role}"/>' for t, r, role in parts)
+        rows.append(f'<relation id="{osmid}">{members}{tagged(tags)}</relation>')
     return "\n".join([*rows, "</osm>"])

@@ -19,7 +19,12 @@ def layer_of(path, name):
 
 def describe(layer):
     """A layer's legend, and the colour in which each feature is drawn."""
-    about = {"name": layer.name(), "valid": layer.isValid(), "rows": layer.featureCount()}
+    about = {"name": layer.name(), "valid": layer.isValid()}
+    if isinstance(layer, core.QgsRasterLayer):
+        shader = layer.renderer().shader().rasterShaderFunction()
+        shades = [shader.shade(value)[1:4] for value in (0, 4, 4.01, 1e4)]
+        return about | {"legend": [i.label for i in shader.colorRampItemList()], "shades": shades}
+    about["rows"] = layer.featureCount()
     if not layer.isSpatial():
         return about
     renderer, context, colours = layer.renderer().clone(), core.QgsRenderContext(), []

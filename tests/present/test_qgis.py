@@ -7,6 +7,7 @@ import subprocess
 from pathlib import Path
 
 import geopandas as gpd
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -14,7 +15,9 @@ import geoloc as gl
 from geoloc.present import Context, write_outputs
 from geoloc.present.colours import EXISTING, NEW, UNSERVED
 from geoloc.present.gis import write_plans
+from tests.network.towns import points
 from tests.present import towns
+from tests.terrain.ground import write_raster
 
 STUDY = """
 demand = {path = "demand.gpkg", weight = "population"}
@@ -149,3 +152,25 @@ def test_candidates_edited_in_qgis_are_the_input_of_the_next_run(qgis, tmp_path)
         assert layer["status"].dropna().to_dict() == {banned: "forbidden", added: "required"}
         assert {*layer.index[layer["selected"].astype(bool)]} == {*plan.selected}
     assert all(one["valid"] for one in qgis("open_project", path=out / "plan.gpkg")["layers"])
+
+
+def test_travel_and_raster_demand_are_styled(qgis, tmp_path):
+    people = np.random.default_rng(0).poisson(3, (12, 12))
+    write_raster(tmp_path / "people.tif", people)
+    points((150, 150), (1050, 950), (650, 250)).assign(n=range(3)).to_file(tmp_path / "sites.gpkg")
+    (tmp_path / "study.toml").write_text(
+        'demand.path = "people.tif"\nterrain.isochrones = [4, 7.5]\n'
+        'candidates = {path = "sites.gpkg", where = "n > 0"}\n'
+        'existing = {path = "sites.gpkg", where = "n = 0"}\n'
+        'model = {objective = "total_cost", p = 1}'
+    )
+    gl.run_study(tmp_path, tmp_path / "here")
+    project = qgis("open_project", path=(tmp_path / "here").rename(tmp_path / "ö") / "plan.gpkg")
+    layers = {layer["name"]: layer for layer in project["layers"]}
+    assert all(one["valid"] and None not in one.get("colours", []) for one in layers.values())
+    assert "demand" in project["shown"] and "allocated_blocks" not in project["shown"]
+    assert len(set(layers["isochrones"]["colours"])) == len(set(layers["routes"]["colours"])) == 2
+    for name in ("travel_time", "travel_time_today"):
+        assert layers[name]["legend"] == ["Up to 4 min", "4 to 7.5 min", "Over 7.5 min"]
+        first, limit, second, last = layers[name]["shades"]
+        assert first == limit != second != last

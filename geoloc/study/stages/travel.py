@@ -7,8 +7,10 @@ import pandas as pd
 
 from geoloc.model import Coverage, Problem, SiteCount
 from geoloc.network import straight_costs
+from geoloc.network.travel import DEMAND_ROWS, report_demand
 from geoloc.study import schema, sites
 from geoloc.study.cache import digest_of, key_of
+from geoloc.study.journal import listening, repeat
 from geoloc.study.question import drafted
 from geoloc.study.stages import candidates, given, ground, layers, tables
 from geoloc.study.wording import blaming
@@ -83,7 +85,7 @@ def _measured(
     weight: str | None = None,
 ) -> Any:
     table, ends = work.study.travel_table, (origins[["geometry"]], destinations[["geometry"]])
-    people = None if weight is None else origins[weight]
+    trip = trip_options(work.study)
 
     def compute() -> Any:
         travel = ground.travel(work)
@@ -91,18 +93,20 @@ def _measured(
             work.stopwatch.announce(f"Measuring {len(origins):,} by {len(destinations):,} trips")
         if travel is None:
             return straight_costs(*ends, **options)
-        every = trip_options(work.study) | options
-        return travel.costs(*ends, client=work.client, weight=people, **every)
+        return travel.costs(*ends, client=work.client, **trip | options)
 
     with blaming(table):
         if not keep or table == "costs":  # straight lines are as quick to compute as to load
             return compute()
-        counted = (
-            None if people is None else pd.util.hash_pandas_object(people).sum()
-        )  # in warnings
-        settings = [trip_options(work.study), options, counted]
-        key = key_of(ground.key(work), settings, *map(digest_of, ends))
-        return work.cache.get("costs", key, tables.COSTS, compute)
+        key = key_of(ground.key(work), trip, options, *map(digest_of, ends))
+        with listening(pass_on=False) as heard:
+            costs = work.cache.get("costs", key, tables.COSTS, compute)
+        # The costs serve any weight, so the people in their warnings are counted afresh.
+        others = [message for message in heard if weight is None or DEMAND_ROWS not in message]
+        repeat(others)
+        if len(others) < len(heard):
+            report_demand(ground.travel(work), origins, weight, **trip)
+        return costs
 
 
 def cost_source(work: Workspace) -> str:
