@@ -17,7 +17,7 @@ from geoloc.io.zones import counts_in
 ROWS = "rows"  # the weight of a block whose rows had none
 _SEEDING = 20  # rows for each block, from which the first centres are chosen
 _SPREAD_SEEDS = 3_000  # blocks, above which k-means++ takes too long
-_WORK = 2e10  # distances in all the rounds
+_WORK = 6e9  # distances in all the rounds
 
 
 def merge_demand(

@@ -16,7 +16,7 @@ from geoloc._memory import require
 from geoloc.errors import InputError, warn
 from geoloc.io.crs import check_overlap, local_crs, project, transformed
 from geoloc.io.layers import read_layer
-from geoloc.io.rasters import PER_AREA, Raster, read_raster, window_of
+from geoloc.io.rasters import PER_AREA, Raster, as_raster, window_of
 
 PEOPLE = "people"
 GRID = "grid"  # in a frame's attrs: the CRS and transform of the cells that its rows stand for
@@ -54,7 +54,7 @@ def read_population(
     >>> read_population("worldpop.tif", cell_size=500)["people"].sum()  # doctest: +SKIP
     869595.0
     """
-    raster = source if isinstance(source, Raster) else read_raster(source)
+    raster = as_raster(source)
     name = raster.path.name
     if cell_size is not None and (
         isinstance(cell_size, bool) or not (isinstance(cell_size, Real) and 0 < cell_size < 4e7)
@@ -94,6 +94,14 @@ def read_population(
     frame = gpd.GeoDataFrame({PEOPLE: cells[:, 2]}, geometry=shapely.points(cells[:, :2]), crs=crs)
     frame.attrs[GRID] = {"crs": crs.to_wkt(), "transform": list(grid)[:6]}
     return frame
+
+
+def grid_of(demand: Any) -> tuple[pyproj.CRS, Affine] | None:
+    """The grid that `read_population` took these rows from, if they still are its points."""
+    grid = demand.attrs.get(GRID) if isinstance(demand, gpd.GeoDataFrame) else None
+    if grid is None or demand.crs is None or (demand.geom_type != "Point").any():
+        return None
+    return pyproj.CRS(grid["crs"]), Affine(*grid["transform"])
 
 
 def true_crs(raster: Raster, area: Any = None) -> pyproj.CRS:

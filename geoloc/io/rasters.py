@@ -190,6 +190,11 @@ def read_raster(
     return raster
 
 
+def as_raster(source: Any) -> Raster:
+    """The source, opened if it is not yet."""
+    return source if isinstance(source, Raster) else read_raster(source)
+
+
 def _read_one(
     source: RasterFile, band: int | str | None, crs: Any, nodata: float | None, unit: str | None
 ) -> Raster:

@@ -92,7 +92,7 @@ class Access:
         for group, size in groups:
             own = part == group
             gap = describe_gap(self._roads, np.flatnonzero(own), np.flatnonzero(rest))
-            told.append(f"{size} are cut off by {gap}")
+            told.append(f"{size} behind {gap}")
             rest = rest | own
         advice = "If the data lacks a road or ferry there, add it as a line, or set bridge_gaps."
-        return f" {'; '.join(told)}. {advice}" if told else ""
+        return f" Cut off: {'; '.join(told)}. {advice}" if told else ""

@@ -89,7 +89,7 @@ def bridged(roads: Roads, width: float) -> Roads:
 
 
 def describe_gap(roads: Roads, apart: np.ndarray, rest: np.ndarray) -> str:
-    """Completes "cut off by ...", for two sets of edges."""
+    """What parts two sets of edges, and where."""
     lines, others = roads.take(apart).lines(), roads.take(rest).lines()
     tree = shapely.STRtree(others)
     some = lines[:: len(lines) // 200 + 1]

@@ -8,6 +8,7 @@ import numpy as np
 from geoloc.errors import warn
 from geoloc.network import modes
 from geoloc.network.barriers import obstructed
+from geoloc.network.dijkstra import components
 from geoloc.network.gaps import bridged
 from geoloc.network.options import RoadOptions, at_class_speeds
 from geoloc.network.parts import real_parts
@@ -37,17 +38,25 @@ class Layout:
             self._lanes[backwards] = Lanes.of(self.roads, self._banned, backwards)
         return self._lanes[backwards]
 
-    def report_speeds(self) -> None:
-        """Warn of the speeds that are guesses."""
+    @cached_property
+    def _crossings(self) -> np.ndarray:
+        """The ferries that link two roads. Others lead out of the extract."""
+        ends, ferry = self.roads.ends, modes.ferries(self.roads.labels)
+        route = components(len(self.roads.ids), *ends[ferry].T)
+        quays = np.bincount(route[np.intersect1d(ends[ferry], ends[~ferry])], minlength=len(route))
+        return ferry & (quays[route[ends[:, 0]]] > 1)
+
+    def report_speeds(self, *, off_road: bool = False) -> None:
+        """Warn of the speeds that are guesses. Travel ``off_road`` may use any ferry."""
         assumed, ferry = self.roads.assumed, modes.ferries(self.roads.labels)
         if count := (assumed & ~ferry).sum():
             warn(
                 f"{count:,} of {len(assumed):,} stretches of road state no speed, so a typical one "
                 "for their class was assumed (30 km/h on a street). Set speed to choose another."
             )
-        if (assumed & ferry).any():
+        if (untimed := assumed & (ferry if off_road else self._crossings)).any():
             warn(
-                f"{self.roads.spans()[assumed & ferry].sum() / 1e3:,.1f} km of ferry routes state "
+                f"{self.roads.spans()[untimed].sum() / 1e3:,.1f} km of ferry routes state "
                 f"no duration, and were timed at {FERRY_SPEED:g} km/h. Choose another with speeds "
                 "= { ferry = 20 }, or set ferries = false."
             )

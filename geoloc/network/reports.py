@@ -37,8 +37,9 @@ class Rows(NamedTuple):
         text = f"{len(self.layer.index[chosen]):,} of the {len(self.layer):,} {self.name}"
         if self.people is None or not self.people.any():
             return text
-        people = self.people[chosen].sum()
-        return f"{text}, with {people:,.0f} people ({people / self.people.sum():.1%}),"
+        people = float(self.people[chosen].sum())
+        share = people / float(self.people.sum())
+        return f"{text}, with {people:,.0f} people{f' ({share:.1%})' * (share >= 5e-4)},"
 
     def ids(self, chosen: np.ndarray) -> str:
         return some(self.layer.index[chosen])
@@ -48,9 +49,10 @@ class Rows(NamedTuple):
         sizes = (
             pd.Series(1 if self.people is None else self.people[rows], rows).groupby(group).sum()
         )
-        noun = self.name if self.people is None else "people"
+        nouns = ("row", "rows") if self.people is None else ("person", "people")
         top = sizes.nlargest(_ISLANDS_NAMED)
-        return [(one, f"{size:,.0f} {noun}") for one, size in top.items()]
+        top = top[(top >= 0.5) | (np.arange(len(top)) == 0)].round()
+        return [(one, f"{size:,.0f} {nouns[int(size != 1)]}") for one, size in top.items()]
 
     def apart(self, land: np.ndarray) -> tuple[np.ndarray, int]:
         """The rows that are not on the land that has the most people, and that land; -1 is none."""

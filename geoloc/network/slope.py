@@ -12,6 +12,7 @@ from geoloc.network import modes
 from geoloc.network.cutting import evenly, split
 from geoloc.network.points import curve_order
 from geoloc.network.roads import Roads
+from geoloc.suitability.sources import as_heights
 
 STEEPNESS, BEST_SLOPE = 3.5, -0.05
 _STEEPEST = 1.0  # a road that seems steeper lies beside a wall or a cliff
@@ -26,23 +27,12 @@ def slowing(slope: np.ndarray) -> np.ndarray:
     return np.exp(STEEPNESS * (np.abs(slope - BEST_SLOPE) + BEST_SLOPE))
 
 
-def read_heights(source: Any) -> io.Raster:
-    """A raster of heights in metres."""
-    raster = source if isinstance(source, io.Raster) else io.read_raster(source)
-    if raster.unit is None and "foot" in raster.crs.axis_info[0].unit_name:
-        warn(
-            f"{raster.path.name}: the grid is in feet, but states no unit for its heights. They "
-            'were taken as metres; if they are feet, read the raster with unit = "ft".'
-        )
-    return raster
-
-
 def on_hills(roads: Roads, mode: str, elevation: Any) -> Roads:
     """The roads in short pieces, each timed for its slope in either direction."""
     if mode != "walk":
         warn(f"Slope changes only the pace on foot, so elevation is not used for mode {mode!r}.")
         return roads
-    raster = read_heights(elevation)
+    raster = as_heights(elevation)
     io.check_overlap({"the road network": roads.sample(), raster.path.name: raster})
     spans = roads.spans() * ~modes.off_the_ground(roads.labels)
     edge, share, _ = evenly(spans, float(np.clip(2 * raster.resolution, 20, 200)))

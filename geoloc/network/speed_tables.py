@@ -47,9 +47,9 @@ def read_speeds(source: Any) -> pd.DataFrame:
     index = pd.Index([str(one).strip().removesuffix(".0") for one in classes], dtype=object)
     speeds = np.array([_speed(value, unit) for value in given])
     if (wrong := ~((speeds >= 0) & (speeds < np.inf))).any():
+        said = "no speed" if given[wrong].isna().iloc[0] else f"the speed {some(given[wrong], 1)}"
         raise InputError(
-            f"{name}: class {index[wrong][0]} has the speed {some(given[wrong], 1)}. Give a number "
-            "of km/h, or 0 to close it."
+            f"{name}: class {index[wrong][0]} has {said}. Give a number of km/h, or 0 to close it."
         )
     words = [""] * len(index) if modes is None else modes.fillna("").tolist()
     for word in words:

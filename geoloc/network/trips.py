@@ -75,6 +75,19 @@ class Trips:
 
     def nearest(self, sites: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each row's nearest site among these (-1 for none, ties to the first) and its cost."""
+        # A solve asks about today's sites and about its plan several times each.
+        key, known = np.asarray(sites, np.int64).tobytes(), self._known
+        found = known.get(key) or self._nearest(sites)
+        for old in list(known)[:-1] if key not in known else ():
+            known.pop(old, None)
+        known[key] = found
+        return found[0].copy(), found[1].copy()
+
+    @cached_property
+    def _known(self) -> dict[bytes, tuple[np.ndarray, np.ndarray]]:
+        return {}
+
+    def _nearest(self, sites: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         search = self.search(sites, seeded=True)
         costs = search.cost[self.doors.nodes] + self.doors.costs
         cost = costs.min(axis=1)

@@ -8,7 +8,6 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import geopandas as gpd
 import numpy as np
 import pandas as pd
 import pyproj
@@ -18,7 +17,7 @@ from affine import Affine
 from geoloc.io import points_of
 from geoloc.io.crs import project, transformed
 from geoloc.io.geotiff import write_tif
-from geoloc.io.population import GRID
+from geoloc.io.population import grid_of
 from geoloc.network import TravelTime
 
 if TYPE_CHECKING:
@@ -83,10 +82,9 @@ class DemandCells:
 
     @classmethod
     def of(cls, plan: Plan) -> DemandCells | None:
-        grid = plan.demand.attrs.get(GRID) if isinstance(plan.demand, gpd.GeoDataFrame) else None
-        if grid is None or not len(plan.allocation):
+        if (grid := grid_of(plan.demand)) is None or not len(plan.allocation):
             return None
-        crs, t = pyproj.CRS(grid["crs"]), Affine(*grid["transform"])
+        crs, t = grid
         xy = project(shapely.get_coordinates(plan.demand.geometry), plan.demand.crs, crs)
         cells = np.floor(transformed(~t, xy)).astype(np.int64)
         first = cells.min(axis=0)

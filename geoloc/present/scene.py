@@ -13,7 +13,7 @@ import shapely
 from geoloc.errors import InputError
 from geoloc.io import local_crs, points_of
 from geoloc.io.crs import project
-from geoloc.io.population import GRID
+from geoloc.io.population import grid_of
 from geoloc.model.accounts import Trips
 from geoloc.model.plan import Changes, changes_of, is_split, serves_others, trips_of
 from geoloc.present.areas import service_areas
@@ -166,13 +166,13 @@ class Scene:
     @cached_property
     def cell_size(self) -> float:
         """The side of the demand's cells, if it came from a raster; else 0."""
-        if not self.has_demand or (grid := self.plan.demand.attrs.get(GRID)) is None:
+        if (grid := grid_of(self.plan.demand)) is None:
             return 0
-        a, b, _, d, e, _ = grid["transform"]
-        own = project(self.demand_xy[:1], self.crs, grid["crs"]) + np.array(
-            [[0, 0], [a, d], [b, e]]
+        crs, t = grid
+        own = project(self.demand_xy[:1], self.crs, crs) + np.array(
+            [[0, 0], [t.a, t.d], [t.b, t.e]]
         )
-        corners = project(own, grid["crs"], self.crs)
+        corners = project(own, crs, self.crs)
         return float(np.hypot(*(corners[1:] - corners[0]).T).max())
 
     @cached_property

@@ -19,7 +19,7 @@ from geoloc.suitability.criterion import RASTER_MEASURES, Criterion
 from geoloc.suitability.density import Density, layer_samples, raster_samples
 from geoloc.suitability.grid import Grid, Window
 from geoloc.suitability.shapes import Shapes, single_parts
-from geoloc.suitability.sources import is_raster, layer_on, numbers, raster_on
+from geoloc.suitability.sources import as_heights, is_raster, layer_on, numbers, raster_on
 
 Measure = Callable[[Window, np.ndarray], np.ndarray]
 
@@ -35,12 +35,7 @@ def measure_of(criterion: Criterion, grid: Grid, name: str, network: Any) -> Mea
     if kind in RASTER_MEASURES:
         raster = raster_on(criterion._source, grid, name)
         if kind == "slope":
-            if raster.unit is None and "foot" in raster.crs.axis_info[0].unit_name:
-                warn(
-                    f"{name}: the grid is in feet, but states no unit for its heights. They were "
-                    'taken as metres; if they are feet, read the raster with unit = "ft".'
-                )
-            return Slope(raster, grid)
+            return Slope(as_heights(raster), grid)
         return RasterValues.of(raster, grid, codes=bool(table))
     radius, quartic = criterion._radius or 0, criterion._kernel == "quartic"
     if kind == "density" and radius < grid.cell_size:

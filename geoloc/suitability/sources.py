@@ -12,6 +12,7 @@ from pyproj import CRS
 from geoloc import io
 from geoloc._codes import as_numbers, measured
 from geoloc.errors import InputError, warn
+from geoloc.io.rasters import as_raster
 from geoloc.suitability.grid import Grid
 
 _FAR = 100_000  # metres beyond the area at which a layer is more likely misplaced than meant
@@ -61,18 +62,30 @@ def layer_on(source: Any, grid: Grid, name: str) -> gpd.GeoDataFrame:
     layer = placed(original, grid.crs, name)
     near = shapely.dwithin(shapely.box(*layer.total_bounds), shapely.box(*grid.bounds), _FAR)
     if len(original) and not near:
-        io.check_overlap({"the area": _extent(grid), name: original})
+        io.check_overlap({"the area": extent_of(grid), name: original})
     return layer
 
 
 def raster_on(source: Any, grid: Grid, name: str) -> io.Raster:
     """The source as a raster that overlaps the grid."""
-    raster = source if isinstance(source, io.Raster) else io.read_raster(source)
-    io.check_overlap({"the area": _extent(grid), name: raster})
+    raster = as_raster(source)
+    io.check_overlap({"the area": extent_of(grid), name: raster})
     return raster
 
 
-def _extent(grid: Grid) -> gpd.GeoDataFrame:
+def as_heights(source: Any) -> io.Raster:
+    """The source as a raster of heights in metres."""
+    raster = as_raster(source)
+    if raster.unit is None and "foot" in raster.crs.axis_info[0].unit_name:
+        warn(
+            f"{raster.path.name}: the grid is in feet, but states no unit for its heights. They "
+            'were taken as metres; if they are feet, read the raster with unit = "ft".'
+        )
+    return raster
+
+
+def extent_of(grid: Grid) -> gpd.GeoDataFrame:
+    """The grid's outline as a layer."""
     return gpd.GeoDataFrame(geometry=[shapely.box(*grid.bounds)], crs=grid.crs)
 
 

@@ -64,11 +64,6 @@ def grid_over(
     return replace(grid, left=grid.left + x, top=grid.top + y), polygons
 
 
-def extent_of(grid: Grid) -> gpd.GeoDataFrame:
-    """The grid's outline as a layer."""
-    return gpd.GeoDataFrame(geometry=[shapely.box(*grid.bounds)], crs=grid.crs)
-
-
 def inner(values: np.ndarray) -> np.ndarray:
     """An array without its border."""
     return values[BORDER:-BORDER, BORDER:-BORDER]

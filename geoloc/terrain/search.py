@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from geoloc._native import kernel
+from geoloc._native import kernel, prefetch
 from geoloc.network.dijkstra import components
 from geoloc.network.roads import offsets, owners
 from geoloc.network.slope import BEST_SLOPE, STEEPNESS
@@ -14,6 +14,7 @@ from geoloc.network.trips import GRAIN
 
 BORDER = 2  # cells of barrier all round, so that no step leaves the grid
 _BUCKETS = 1 << 13
+_CACHED = 2_000_000  # cells that about fit a CPU's cache
 _LONGEST = 1e7  # minutes; sums are exact up to here, and a trip that is longer is none
 _QUICKEST = math.exp(STEEPNESS * BEST_SLOPE)  # the least factor that a slope puts on a time
 _at = np.uint64  # an index that needs no test for counting from the end
@@ -170,6 +171,7 @@ def _dial(
     count = used = waiting = now = due = 0
     free, u, base, label = -1, -1, 0.0, 0
     gain = _QUICKEST - 1e-6 if len(heights) else 1.0
+    width, reach, rows = moves[3, 0], len(lengths) // 8, queue.reshape(-1)
     steps, low, high = 0, 0, len(seeds)  # the seeds are the arcs of an imaginary first node
     while True:
         for k in range(steps + high - low):
@@ -251,6 +253,18 @@ def _dial(
             queue[_at(row), 1], free, waiting = free, row, waiting - 1
             if due < now:  # it was reached sooner after all
                 row = -1
+
+        # On a large grid, most of the time would go in waiting for memory.
+        row = front[bucket] if len(kinds) > _CACHED else -1
+        if row >= 0:
+            prefetch(rows, 2 * queue[_at(row), 1])
+            ahead = queue[_at(row), 0] + 0
+            prefetch(group, ahead)
+            for k in range(-reach, reach + 1):
+                prefetch(cost, ahead + k * width)
+                prefetch(kinds, ahead + k * width)
+                if len(heights):
+                    prefetch(heights, ahead + k * width)
 
         # The steps that may be worth taking, four bits to each, listed without a branch.
         label = seed[u] + 0 if len(seed) else 0

@@ -12,6 +12,7 @@ from geoloc import io
 from geoloc.costs import SparseCosts
 from geoloc.errors import InputError, warn
 from geoloc.io.crs import project
+from geoloc.io.rasters import as_raster
 from geoloc.network import Network, TravelTime
 from geoloc.network.barriers import read_barriers
 from geoloc.network.gaps import place_of
@@ -20,12 +21,11 @@ from geoloc.network.points import locate
 from geoloc.network.reports import Rows, report_far
 from geoloc.network.roads import Roads
 from geoloc.network.site_graph import Links, Points, SiteGraph
-from geoloc.network.slope import read_heights
 from geoloc.network.snapping import Spots
 from geoloc.network.travel import Travel, Trip
 from geoloc.network.trips import to_grain
 from geoloc.suitability.options import positive
-from geoloc.suitability.sources import as_layer
+from geoloc.suitability.sources import as_heights, as_layer, extent_of
 from geoloc.terrain import cells
 from geoloc.terrain.joins import Cells, join_roads
 from geoloc.terrain.search import Ground
@@ -93,13 +93,11 @@ class Terrain(Travel):
                 f"roads must be a Network, not a {type(roads).__name__}. Make one with "
                 "Network.from_file or Network.from_lines."
             )
-        cover = land_cover
-        if cover is not None and not isinstance(cover, io.Raster):
-            cover = io.read_raster(cover)
-        relief = None if elevation is None else read_heights(elevation)
+        cover = None if land_cover is None else as_raster(land_cover)
+        relief = None if elevation is None else as_heights(elevation)
         self._layout = layout = None if roads is None else layout_of(roads)
         self._grid, polygons = cells.grid_over(*_extent(area, cover, relief, layout), cell_size)
-        grid, extent = self._grid, cells.extent_of(self._grid)
+        grid, extent = self._grid, extent_of(self._grid)
 
         self._walls, factors = read_barriers([] if barriers is None else barriers, extent)
         if factors.any():
@@ -198,7 +196,7 @@ class Terrain(Travel):
         xy = locate(rows.layer, self.crs, rows.name)
         spots = self._snap(xy, trip.max_snap)
         if not (spots.edge >= 0).any():
-            extent = cells.extent_of(self._grid)
+            extent = extent_of(self._grid)
             io.check_overlap({"the terrain": extent, f"The layer of {rows.name}": rows.layer})
         if (far := (spots.edge < 0) & np.isfinite(xy[:, 0])).any():
             advice = (
@@ -236,7 +234,7 @@ class Terrain(Travel):
 
     def _with_sites(self, sites: Points, trip: Trip) -> "_GroundGraph":
         if self._layout is not None:
-            self._layout.report_speeds()
+            self._layout.report_speeds(off_road=True)
         return _GroundGraph(self, sites, trip)
 
     def _raster(self, graph: Any, trip: Trip, cell_size: float | None, limit: float) -> TravelTime:

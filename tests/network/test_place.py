@@ -228,3 +228,16 @@ def test_a_town_mapped_as_a_point_does_not_become_its_airport(server, airport_fi
         across()
     area = polygon_of(server.query)
     assert [area.covers(shapely.Point(degrees((x, 100)))) for x in (-2900, 9100)] == [True, False]
+
+
+def test_a_download_has_its_ferries_and_turn_restrictions(server):
+    ferry = {"type": "way", "id": 3, "nodes": [3, 2], "tags": {"route": "ferry", "oneway": "yes"}}
+    parts = [("way", 2, "from"), ("node", 3, "via"), ("way", 3, "to")]
+    members = [dict(zip(("type", "ref", "role"), part, strict=True)) for part in parts]
+    tags = {"type": "restriction", "restriction": "no_right_turn"}
+    rest = ELEMENTS[-1] | {"id": 4, "nodes": [3, 4, 2]}
+    ways = [ELEMENTS[-1] | {"nodes": [1, 3]}, ferry, rest]
+    rule = {"type": "relation", "id": 1, "members": members, "tags": tags}
+    server.replies["roads"] = [json.dumps({"elements": [*ELEMENTS[:4], *ways, rule]})]
+    assert (across(turns=False), across(), across(turns=False, ferries=False)) == (424, 500, 500)
+    assert '"route"="ferry"' in server.query and "restriction" in server.query

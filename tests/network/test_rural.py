@@ -148,7 +148,7 @@ def test_nobody_hops_over_a_barrier():
     net = gl.Network.from_lines(
         lines([(0, 0), (9000, 0)]), barriers=lines([(200, -999), (200, 999)])
     )
-    with pytest.warns(gl.GeolocWarning, match="cut off by a barrier"):
+    with pytest.warns(gl.GeolocWarning, match="2 rows behind a barrier"):
         costs = net.costs(
             points((100, 0), (100, 500), (400, 0), (500, 0), (600, 0)), points((300, 500))
         )
@@ -164,8 +164,8 @@ def test_the_warning_gives_the_place_and_width_of_a_gap_and_the_people_behind_it
         gl.Network.from_lines(BROKEN).costs(demand, points((0, 0)), weight="n")
     stray, island = (str(one.message) for one in heard)
     lon, lat = degrees((4000, 6))
-    assert f"100 people are cut off by a gap of 12 m at {lat:.5f}°N {lon:.5f}°E" in island
-    assert "5 people are cut off by a gap of 3.0 m" in stray
+    assert f"100 people behind a gap of 12 m at {lat:.5f}°N {lon:.5f}°E" in island
+    assert "5 people behind a gap of 3.0 m" in stray
 
 
 def test_bridge_gaps_closes_those_up_to_its_width():

@@ -104,7 +104,7 @@ def plot_travel_time(times: Any, *, breaks: Any = None, sites: Any = None, ax: A
         xy = shapely.get_coordinates(sites.geometry.to_crs(times.crs).representative_point())
         sheet.points(xy, color=colours.INK, marker="s", s=24, edgecolors="white", linewidths=0.5)
         sheet.key("Site", colours.INK, "s", markersize=4)
-    return sheet.finish("Travel to the nearest site")
+    return sheet.finish("How far the nearest site is")
 
 
 def _title(plan: Plan, show: str) -> str:
