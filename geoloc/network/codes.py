@@ -1,6 +1,7 @@
 """The codes of road agencies and map makers for one-way streets and road classes, as OSM tags."""
 
 import re
+from collections.abc import Iterable
 from contextlib import suppress
 
 import pandas as pd
@@ -137,18 +138,22 @@ def _flows(column: pd.Series, codes: dict[str, str], name: str) -> pd.Series:
 
 
 def highway_tags(
-    fields: Fields, given: Coded | bool | None, tags: pd.DataFrame
+    fields: Fields, given: Coded | bool | None, tags: pd.DataFrame, timed: Iterable[str]
 ) -> pd.Series | None:
-    """Each row's ``highway`` tag, from a column of classes in other words or in codes."""
+    """Each row's ``highway`` tag, from a column of classes in other words or in codes.
+
+    The ``timed`` classes, which the user gave speeds, keep their names.
+    """
+    own = {name.lower(): name for name in timed}
     if given is False or (given is None and "highway" in tags and _has_classes(tags["highway"])):
         return None
     if given is not None and given is not True:
         column, codes = fields.coded("road_class", given, sorted(CLASSES))
-        return _known(fields, column, _classes(fields, column, codes))
+        return _known(fields, column, _classes(fields, column, own | codes))
     others = []
     for name in [*(["highway"] if "highway" in tags else []), *fields.like(_CLASS)]:
         column = tags[name] if name == "highway" else fields.layer[name]
-        found = _classes(fields, column, {})
+        found = _classes(fields, column, own)
         if found[words(column) != ""].notna().mean() >= _MOST:
             fields.taken_for("road classes", "road_class", name)
             return _known(fields, column, found)

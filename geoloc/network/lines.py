@@ -1,5 +1,6 @@
 """Make roads of a line layer."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -42,7 +43,7 @@ class LineOptions:
     speed_unit: str | None = None
 
 
-def _tag_table(fields: Fields, options: LineOptions) -> pd.DataFrame:
+def _tag_table(fields: Fields, options: LineOptions, timed: Iterable[str]) -> pd.DataFrame:
     """What the layer says of each row as OpenStreetMap tags, in text on its index."""
     tags = pd.DataFrame(index=fields.layer.index)
     # GDAL, and so QGIS, packs all but a few tags into one column, as "key"=>"value".
@@ -53,7 +54,7 @@ def _tag_table(fields: Fields, options: LineOptions) -> pd.DataFrame:
             tags[key] = words(found).replace("n", "no") if key in _ALIASES else words(found)
         elif packed is not None and key in keys:
             tags[key] = packed.str.extract(f'"{key}"(?:=>|: )"([^"]*)"')[0].fillna("")
-    if (classes := codes.highway_tags(fields, options.road_class, tags)) is not None:
+    if (classes := codes.highway_tags(fields, options.road_class, tags, timed)) is not None:
         tags["highway"] = classes
     elif options.road_class is False:
         tags = tags.drop(columns="highway", errors="ignore")
@@ -162,7 +163,7 @@ def read_lines(
     layer = overture.as_tagged(layer, mode, name) if segments else layer
     parts, row = _line_parts(layer, name)
     fields = Fields(layer, name)
-    tags = _tag_table(fields, options)
+    tags = _tag_table(fields, options, travel.by_class)
     open_ = _open_directions(fields, tags, travel)
     speeds, minutes = _timed(fields, tags, mode, speed, options)
     if minutes is not None:

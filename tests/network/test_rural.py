@@ -85,6 +85,14 @@ def test_speeds_open_time_and_close_classes(read, tmp_path):
     assert trip(read(BAY, private, speeds={"track": 15}), *ACROSS) > 40_000
 
 
+@pytest.mark.parametrize("classes", [["Gravel", "Tarmac"], [1, 2], ["Trail", "Freeway"]])
+def test_speeds_by_a_layers_own_classes(classes):
+    layer = lines([(0, 0), (1000, 0)], [(1000, 0), (3000, 0)], surface=classes)
+    speeds = dict(zip(classes, (6, 60), strict=True))
+    net = gl.Network.from_lines(layer, road_class="surface", speeds=speeds)
+    assert trip(net, *ACROSS, cost="time") == pytest.approx(12)
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [
