@@ -101,4 +101,6 @@ def describe_gap(roads: Roads, apart: np.ndarray, rest: np.ndarray) -> str:
     part = drawn_parts(roads)
     if part[apart[0]] in part[rest]:
         return f"a barrier, a banned turn or a one-way street near {place}"
+    if width < 0.05:
+        return f"a gap of 0 m, where roads cross with no junction, at {place}"
     return f"a gap of {width:,.{int(width < 9.95)}f} m at {place}"
