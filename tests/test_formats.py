@@ -4,6 +4,7 @@ import json
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pyogrio
 import pytest
 
@@ -48,8 +49,19 @@ def test_the_study_runs_over_its_earlier_outputs(stored):
     assert {file.name for file in stored.out.iterdir()} == files | {"report.html"}
     assert columns(stored.out / "plan.gpkg") >= fields and after.keys() >= before.keys()
     assert (after["selected"], after["inputs"]) == (before["selected"], before["inputs"])
-    for key in ("metrics", "baseline", "weights"):
-        assert {name: after[key][name] for name in before[key]} == pytest.approx(before[key])
+    assert after["weights"] == pytest.approx(before["weights"])
+    assert all(after[key].keys() >= before[key].keys() for key in ("metrics", "baseline"))
+
+
+def test_only_trips_that_now_go_straight_have_changed(stored):
+    before, plan = gl.read_plan(stored.out), gl.run_study(stored.file, cache=False).plan
+    homes, sites = plan.demand.get_coordinates(), plan.sites.get_coordinates()
+    apart = np.linalg.norm(homes.to_numpy()[:, None] - sites.to_numpy(), axis=2)
+    # The streets are 200 m apart.
+    home_leg, site_leg = (abs((xy.to_numpy() + 100) % 200 - 100).min(1) for xy in (homes, sites))
+    straight = np.where(apart <= home_leg[:, None] + site_leg, apart, np.inf).min(axis=1)
+    expected = np.minimum(before.allocation["cost"], straight)
+    assert plan.allocation["cost"].tolist() == pytest.approx(expected.tolist())
 
 
 def test_the_candidates_serve_as_an_input(stored):
@@ -65,6 +77,37 @@ def test_the_rounds_of_the_study_resume(stored):
     result = stored.command("decide", typed="choose 1\n")
     assert (saved["format"], result.exit_code) == (1, 0) and "Round 2> " in result.stdout
     assert stored.summary["selected"] == ["C003", "C009"]
+
+
+def test_rounds_on_earlier_road_costs_are_carried_over(stored):
+    problem, path = gl.run_study(stored.file, cache=False).plan.problem, stored.out / "rounds.json"
+    goals, rules, earlier = [gl.TotalCost(), gl.MaxCost()], [gl.Spacing(150)], path.read_bytes()
+
+    def resumed(costs=problem.costs, weight="people"):
+        sides = {"demand": problem.demand, "sites": problem.sites, "existing": problem.existing}
+        return gl.RLTP.resume(
+            path, gl.Problem(costs, weight=weight, **sides), goals, p=2, rules=rules
+        )
+
+    for other in ({"weight": problem.weight + 1}, {"costs": problem.costs.to_numpy()}):
+        with pytest.raises(gl.InputError, match="another model"):
+            resumed(**other)
+    with pytest.warns(gl.GeolocWarning, match="from geoloc 0.1"):
+        rltp = resumed()
+    assert (stored.out / "rounds-0.1.json").read_bytes() == earlier
+    assert rltp.history["preferred"].tolist() == [True, True, False, False]
+    assert rltp.levels.tolist() == pytest.approx([486_550, 480]) and not rltp.settled
+    assert [plan.selected for plan in rltp.plans] == [["C002", "C003"], ["C003", "C009"]]
+    for goal, values in zip(goals, rltp.table.T.to_numpy(), strict=True):
+        true = [gl.evaluate(problem, plan.selected, goal).value for plan in rltp.plans]
+        assert values.tolist() == pytest.approx(true)
+    best = [gl.solve(problem, goal, p=2, rules=rules, gap=0).value for goal in goals]
+    assert rltp.payoff.ideal.tolist() == pytest.approx(best)
+    assert rltp.plans[1].status != "optimal" and "Better plans may exist" in rltp.notes[0]
+    assert resumed().history.equals(rltp.history)  # and no second warning
+    with pytest.raises(gl.InputError, match="its costs differ"):
+        resumed(problem.costs * 2)
+    assert resumed().prefer(0).round == 3
 
 
 def test_rounds_saved_from_python_resume(stored):

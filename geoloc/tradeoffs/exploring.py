@@ -21,6 +21,7 @@ from geoloc.tradeoffs.dominance import non_dominated
 from geoloc.tradeoffs.listing import list_plans, worth_listing
 
 _MANY_PAIRS = 20_000
+CARRIED = "carried over"  # the method of a plan that was found on other costs
 
 Objectives = Iterable[Objective] | Mapping[str, Objective] | Compromise
 
@@ -143,6 +144,8 @@ class Explorer(Finder):
         asked = self.session.method not in ("auto", "milp")
         methods = " and ".join(sorted({point.method for point in unproven}))
         count = f"{len(unproven)} of the {len(points)} plans"
+        if methods == CARRIED:
+            return [f"{count} were found on the costs of geoloc 0.1. Better plans may exist."]
         losses, bounds = losses_of(unproven)[:, 0], [self.bound(0, x.losses) for x in unproven]
         with np.errstate(divide="ignore", invalid="ignore"):
             worst = np.ceil(((losses - bounds) / np.abs(losses)).max() * 1e4) / 1e4

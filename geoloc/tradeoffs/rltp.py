@@ -78,13 +78,11 @@ class RLTP(PlanSet):
         self._path = None if path is None else Path(path).expanduser().absolute()
         self._explorer = explorer = Explorer(problem, objectives, options)
         if self._path is not None and self._path.exists():
-            state = saved.read(self._path, explorer)
+            state = saved.read(self._path, explorer, self._anchored)
             self._show(replace(state, count=self._count, reduction=self._reduction))
             return
         with ticking("Round 1", explorer.deadline.seconds):
-            explorer.list_if_few()
-            with explorer.roughly(CLOSE * explorer.staged):
-                anchors = anchor(explorer, 0.25 if explorer.staged else 0.5)
+            anchors = self._anchored()
             first = self._round(anchors, explorer.no_limits, 1)
         self._step(State(self._count, self._reduction, anchors, (first,)))
 
@@ -227,6 +225,12 @@ class RLTP(PlanSet):
     @property
     def _now(self) -> Round:
         return self._state.rounds[-1]
+
+    def _anchored(self) -> Anchors:
+        explorer = self._explorer
+        explorer.list_if_few()
+        with explorer.roughly(CLOSE * explorer.staged):
+            return anchor(explorer, 0.25 if explorer.staged else 0.5)
 
     def _plan_number(self, plan: Any, place: int) -> int:
         shown = len(self._state.rounds[place - 1].points)

@@ -2,21 +2,26 @@
 
 import hashlib
 import json
+import shutil
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from geoloc.errors import InputError
+from geoloc.errors import InputError, warn
 from geoloc.io.storage import replacing
 from geoloc.model import Trial
 from geoloc.model.payoff import Anchors, Point
 from geoloc.model.trial import Allocation, Flows
-from geoloc.tradeoffs.exploring import Explorer
+from geoloc.tradeoffs.exploring import CARRIED, Explorer
 
 FORMAT = 1
 _KIND = "geoloc rltp"
+# The way that trips on roads are measured. A file that states none is from geoloc 0.1, which knew
+# no straight trips, ferries or turn restrictions.
+_ROUTING = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,12 +78,18 @@ def write(path: Path, explorer: Explorer, state: State) -> None:
         ) from None
 
 
-def read(path: Path, explorer: Explorer) -> State:
-    """The saved state, once every plan in it is found to hold in this model."""
-    content = _content(path)
+def read(path: Path, explorer: Explorer, anchored: Callable[[], Anchors]) -> State:
+    """The saved state, once every plan in it is found to hold in this model.
+
+    Rounds that geoloc 0.1 saved on other road costs are carried over, and ``anchored`` then gives
+    the payoff table anew.
+    """
+    content, now, problem = _content(path), _model(explorer), explorer.task.problem
     try:
-        _check_model(path, content["model"], _model(explorer))
-        state = _state(path, content, explorer)
+        saved = content["model"]
+        _check_model(path, saved, now)
+        state, same = _state(path, content, explorer)
+        same = same and _same_totals(saved["totals"], now["totals"])
         if not state.rounds or not all(one.points for one in state.rounds):
             raise ValueError("a round has no plans")
         if state.chosen is not None:
@@ -89,6 +100,35 @@ def read(path: Path, explorer: Explorer) -> State:
         raise InputError(
             f"{path} is damaged ({error!r}). Restore a copy, or give another path to start afresh."
         ) from None
+    if same:
+        return state
+    if "routing" in saved or not problem._unit or problem._straight:
+        raise _other_model(path, "its costs differ, or a saved plan now has other values")
+    return _carried_over(path, explorer, replace(state, anchors=anchored()))
+
+
+def _carried_over(path: Path, explorer: Explorer, state: State) -> State:
+    """The same plans, marks and levels, without the proofs. The earlier file is kept."""
+
+    def unproven(one: Round) -> Round:
+        points = tuple(replace(point, method=CARRIED, proven=False) for point in one.points)
+        return replace(one, points=points, settled=False)
+
+    state = replace(state, rounds=tuple(map(unproven, state.rounds)))
+    aside = path.with_name(f"{path.stem}-0.1{path.suffix}")
+    while aside.exists():
+        aside = aside.with_stem(f"{aside.stem}_")
+    try:
+        shutil.copy2(path, aside)
+    except OSError:
+        aside = path
+    else:
+        write(path, explorer, state)
+    warn(
+        f"{path.name} is from geoloc 0.1, and trips now cost otherwise: they can go straight, take "
+        "ferries and obey turn restrictions, or the roads have changed. The plans, marks and "
+        f"levels are kept, at the plans' present values. The earlier values are in {aside.name}."
+    )
     return state
 
 
@@ -98,9 +138,15 @@ def settings(path: Path) -> dict[str, Any]:
     return {name: content[name] for name in ("count", "reduction") if name in content}
 
 
-def _state(path: Path, content: dict[str, Any], explorer: Explorer) -> State:
+def _state(path: Path, content: dict[str, Any], explorer: Explorer) -> tuple[State, bool]:
+    """The state with its plans judged again, and whether they all have their saved values."""
+    same = []
+
     def points(saved: list[dict[str, Any]]) -> tuple[Point, ...]:
-        return tuple(_point(path, explorer, one) for one in saved)
+        found = tuple(_point(path, explorer, one) for one in saved)
+        values = [one["values"] for one in saved]
+        same.append(np.allclose(explorer.table(found), values, rtol=1e-6, atol=1e-12))
+        return found
 
     def levels(saved: list[float | None]) -> np.ndarray:
         losses = np.array(saved, float) * explorer.goals.signs
@@ -114,7 +160,8 @@ def _state(path: Path, content: dict[str, Any], explorer: Explorer) -> State:
         for r in content["rounds"]
     )
     chosen = content["chosen"] and (int(content["chosen"][0]), int(content["chosen"][1]))
-    return State(int(content["count"]), float(content["reduction"]), anchors, rounds, chosen)
+    state = State(int(content["count"]), float(content["reduction"]), anchors, rounds, chosen)
+    return state, all(same)
 
 
 def _content(path: Path) -> dict[str, Any]:
@@ -152,6 +199,7 @@ def _model(explorer: Explorer) -> dict[str, Any]:
         "description": explorer.description,
         "ids": hashlib.sha256(ids.encode()).hexdigest(),
         "totals": [float(total) for total in totals],
+        "routing": _ROUTING,
     }
 
 
@@ -160,9 +208,12 @@ def _check_model(path: Path, saved: dict[str, Any], now: dict[str, Any]) -> None
         raise _other_model(path, f"it has {saved['description']}, not {now['description']}")
     if saved["ids"] != now["ids"]:
         raise _other_model(path, "its demand or sites have other ids")
-    shared = min(len(saved["totals"]), len(now["totals"]))
-    if not np.allclose(saved["totals"][:shared], now["totals"][:shared], rtol=1e-7, atol=0):
-        raise _other_model(path, "its weights, costs or fixed sites differ")
+    if not _same_totals(saved["totals"][:3], now["totals"]):  # all but the costs
+        raise _other_model(path, "its weights or fixed sites differ")
+
+
+def _same_totals(saved: list[float], now: list[float]) -> bool:
+    return np.allclose(saved[: len(now)], now[: len(saved)], rtol=1e-7, atol=0)
 
 
 def _other_model(path: Path, reason: str) -> InputError:
@@ -211,8 +262,6 @@ def _point(path: Path, explorer: Explorer, saved: dict[str, Any]) -> Point:
     mask = np.zeros(len(task.always), bool)
     mask[saved["positions"]] = True
     site = _restored(saved["allocation"], mask, len(task.rows), task.split)
-    point = explorer.point(mask, site, str(saved["method"]))
-    same = np.allclose(explorer.values(point.losses), saved["values"], rtol=1e-6, atol=1e-12)
-    if not same or task.judge(Trial(task, mask, site))[1]:
-        raise _other_model(path, "a saved plan now has other values, or breaks a rule")
-    return replace(point, proven=bool(saved["proven"]))
+    if task.judge(Trial(task, mask, site))[1]:
+        raise _other_model(path, "a saved plan now breaks a rule")
+    return replace(explorer.point(mask, site, str(saved["method"])), proven=bool(saved["proven"]))
