@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -104,7 +105,8 @@ def test_rounds_on_earlier_road_costs_are_carried_over(stored):
     best = [gl.solve(problem, goal, p=2, rules=rules, gap=0).value for goal in goals]
     assert rltp.payoff.ideal.tolist() == pytest.approx(best)
     assert rltp.plans[1].status != "optimal" and "Better plans may exist" in rltp.notes[0]
-    assert resumed().history.equals(rltp.history)  # and no second warning
+    with warnings.catch_warnings(action="error", category=gl.GeolocWarning):
+        assert resumed().history.equals(rltp.history)
     with pytest.raises(gl.InputError, match="its costs differ"):
         resumed(problem.costs * 2)
     assert resumed().prefer(0).round == 3

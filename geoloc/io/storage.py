@@ -98,6 +98,13 @@ def checksum(path: PathLike) -> str:
     return hashlib.sha256("".join(digests).encode()).hexdigest()
 
 
+def unused(path: Path) -> Path:
+    """The path, with as many underscores after its stem as it takes to name no file."""
+    while path.exists():
+        path = path.with_stem(f"{path.stem}_")
+    return path
+
+
 @contextmanager
 def replacing(path: PathLike) -> Iterator[Path]:
     """Yield an unused name beside ``path``; what is written there then takes its place.

@@ -8,6 +8,7 @@ from typing import Any
 
 import geoloc as gl
 from geoloc.errors import GeolocError, InputError, suggest
+from geoloc.io.storage import unused
 from geoloc.model import Plan
 from geoloc.study import schema, terminal
 from geoloc.study.journal import listening
@@ -63,9 +64,7 @@ def _saved_rounds(folder: Path, restart: bool) -> Path:
     """The file of the rounds. A restart sets the earlier one aside."""
     path = folder / ROUNDS
     if restart and path.exists():
-        aside = path.with_stem(f"rounds-{time.strftime('%Y%m%d-%H%M%S')}")
-        while aside.exists():
-            aside = aside.with_stem(f"{aside.stem}_")
+        aside = unused(path.with_stem(f"rounds-{time.strftime('%Y%m%d-%H%M%S')}"))
         say(f"The earlier rounds are kept as {path.rename(aside)}")
     return path
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from geoloc.errors import InputError, warn
-from geoloc.io.storage import replacing
+from geoloc.io.storage import replacing, unused
 from geoloc.model import Trial
 from geoloc.model.payoff import Anchors, Point
 from geoloc.model.trial import Allocation, Flows
@@ -115,9 +115,7 @@ def _carried_over(path: Path, explorer: Explorer, state: State) -> State:
         return replace(one, points=points, settled=False)
 
     state = replace(state, rounds=tuple(map(unproven, state.rounds)))
-    aside = path.with_name(f"{path.stem}-0.1{path.suffix}")
-    while aside.exists():
-        aside = aside.with_stem(f"{aside.stem}_")
+    aside = unused(path.with_stem(f"{path.stem}-0.1"))
     try:
         shutil.copy2(path, aside)
     except OSError:
