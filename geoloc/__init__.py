@@ -62,6 +62,7 @@ if TYPE_CHECKING:
         Quota,
         Relocate,
         Require,
+        Robust,
         Rule,
         SiteCount,
         SiteSum,
@@ -113,7 +114,7 @@ _HOMES = {
     "model": "Attendance Bound Budget Capacity Compromise Coverage Dispersion Envy Expense "
     "Forbid Formulation Gravity KolmPollak MarketShare MaxCost MaxLoad Objective "
     "Overlap Plan Problem Quota Relocate Require Rule SiteCount SiteSum Spacing TotalCost "
-    "MinLoad Trial TripSum Within equity structure",
+    "MinLoad Robust Trial TripSum Within equity structure",
     "solvers": "BinaryGA GA ImprovedGA PSO Pulp UtilityGreedy evaluate next_best pulp_model solve",
     "tradeoffs": "RLTP compare gravity_instance grid_instance pareto payoff_table sweep",
     "present": "read_plan",
@@ -160,6 +161,7 @@ __all__ = [
     "Raster",
     "Relocate",
     "Require",
+    "Robust",
     "Rule",
     "SiteCount",
     "SiteSum",

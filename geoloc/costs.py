@@ -1,6 +1,6 @@
 """A cost matrix that keeps only each row's nearest sites."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 
@@ -131,3 +131,39 @@ def lists_of(matrix: SparseCosts) -> CostLists:
     """What other packages of geoloc may use of a truncated matrix."""
     arrays = matrix._starts, matrix._sites, matrix._costs, matrix._floor
     return CostLists(*arrays, matrix._source, matrix._exact, matrix._block, matrix._nearest)
+
+
+class _Joined:
+    """The source of several truncated matrices, one below another."""
+
+    def __init__(self, parts: Sequence[SparseCosts]) -> None:
+        self._parts = parts
+
+    def columns(self, sites: np.ndarray) -> np.ndarray:
+        return np.vstack([part._block(sites) for part in self._parts])
+
+    def nearest(self, sites: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        site, cost = zip(*(part._nearest(sites) for part in self._parts), strict=True)
+        return np.concatenate(site), np.concatenate(cost)
+
+    def rows(self, demand: np.ndarray) -> np.ndarray:
+        block, first = np.full((len(demand), self._parts[0].shape[1]), np.inf), 0
+        for part in self._parts:
+            if (own := (demand >= first) & (demand < first + part.shape[0])).any():
+                block[own] = part._exact().rows(demand[own] - first)
+            first += part.shape[0]
+        return block
+
+
+def joined(parts: Sequence[SparseCosts], index: pd.Index) -> SparseCosts:
+    """Truncated matrices of the same sites, one below another."""
+    lengths, *lists = (
+        np.concatenate(arrays)
+        for arrays in zip(
+            *((np.diff(x._starts), x._sites, x._costs, x._floor) for x in parts), strict=True
+        )
+    )
+    source = _Joined(parts) if all(part._source is not None for part in parts) else None
+    sites, costs, floor = lists
+    starts = np.append(0, lengths.cumsum())
+    return SparseCosts(index, parts[0].columns, starts, sites, costs, floor, source, parts[0].unit)

@@ -7,6 +7,7 @@ from geoloc.model.milp.formulation import Formulation
 from geoloc.model.objectives.compromise import Compromise
 from geoloc.model.objectives.covering import Attendance, Coverage, MarketShare, Overlap
 from geoloc.model.objectives.equity import Envy, KolmPollak, MaxLoad
+from geoloc.model.objectives.robust import Robust
 from geoloc.model.objectives.sites import Dispersion, SiteCount, SiteSum
 from geoloc.model.objectives.travel import Expense, MaxCost, TotalCost, TripSum
 from geoloc.model.plan import Plan
@@ -40,6 +41,7 @@ __all__ = [
     "Quota",
     "Relocate",
     "Require",
+    "Robust",
     "Rule",
     "SiteCount",
     "SiteSum",

@@ -12,6 +12,7 @@ from geoloc.errors import InputError, some
 from geoloc.model.base import Rule, limits_of
 from geoloc.model.gravity import shares
 from geoloc.model.inequality import travel_measures
+from geoloc.model.problem import Problem
 from geoloc.model.rules.service import Bound, Capacity, MinLoad, Within
 from geoloc.model.rules.sites import SiteRule
 from geoloc.model.structure import TOLERANCE, Loads
@@ -83,7 +84,9 @@ def trips_in(task: Task, trial: Trial) -> Trips:
     return trips
 
 
-def account(task: Task, trial: Trial, today: Today | None = None) -> dict[str, Any]:
+def account(
+    task: Task, trial: Trial, today: Today | None, details: dict[str, Any]
+) -> dict[str, Any]:
     """The fields of `Plan` that follow from the open sites and the allocation.
 
     Without `today`, people use the existing sites whatever their capacities.
@@ -122,7 +125,7 @@ def account(task: Task, trial: Trial, today: Today | None = None) -> dict[str, A
         "demand": problem.demand,
         "candidates": problem.sites,
         "metrics": pd.Series(dtype=float),
-        "details": task.details(trial) | _rule_details(task),
+        "details": details | _rule_details(task),
         "unit": problem._unit,
         "problem": problem,
         "_gravity": task.gravity,
@@ -274,21 +277,30 @@ def _without_clashes(sites: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
     return sites.rename(columns=names), notes
 
 
+def unreachable_note(problem: Problem) -> str:
+    """The warning on rows with no route to any site; empty if there are none."""
+    if problem._costs is None or problem._reachable.all():
+        return ""
+    reason = "can reach no site at all, and are left out of the objective"
+    return _rows_note(problem, ~problem._reachable, reason)
+
+
+def _rows_note(problem: Problem, rows: np.ndarray, reason: str) -> str:
+    weight = problem._weight[rows].sum()
+    weight = round(weight) if weight >= 100 else float(f"{weight:.4g}")
+    return (
+        f"{rows.sum():,} demand rows, of weight {weight:,.10g}, "
+        f"{reason}: {some(problem.demand.index[rows])}."
+    )
+
+
 def _notes(task: Task, trips: Trips, detoured: float) -> list[str]:
-    problem, notes = task.problem, []
+    problem, notes = task.problem, list[str]()
     lost = np.bincount(trips.row, trips.share * (trips.site < 0))
     whole = np.bincount(trips.row, trips.site >= 0) == 0
-    for rows, reason in (
-        (~problem._reachable, "can reach no site at all, and are left out of the objective"),
-        (problem._reachable & whole, "are served by no open site"),
-    ):
-        if rows.any():
-            weight = problem._weight[rows].sum()
-            weight = round(weight) if weight >= 100 else float(f"{weight:.4g}")
-            notes.append(
-                f"{rows.sum():,} demand rows, of weight {weight:,.10g}, "
-                f"{reason}: {some(problem.demand.index[rows])}."
-            )
+    notes += filter(None, [unreachable_note(problem)])
+    if (rows := problem._reachable & whole).any():
+        notes.append(_rows_note(problem, rows, "are served by no open site"))
     if (rows := ~whole & (lost > 0)).any():
         notes.append(
             f"{rows.sum():,} demand rows are served only in part, which leaves out a weight of "

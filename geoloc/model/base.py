@@ -63,6 +63,14 @@ class Subsolver(Protocol):
         starts: Iterable[np.ndarray] = (),
     ) -> Answer: ...
 
+    def alone(
+        self, scenario: int, objective: Objective, *, share: float, gap: float, needed: bool
+    ) -> tuple[Objective, Answer | None]:
+        """The objective as fixed for one scenario, and the best plan for that scenario alone.
+
+        Unless a plan is `needed`, it is None if none was found in time.
+        """
+
 
 class Part:
     """The behaviour that objectives and rules share. The defaults are safe for a user's class."""
@@ -76,6 +84,8 @@ class Part:
     _detours = True
     # Whether it could read travel costs.
     _travels = True
+    # Whether it is stated on all the rows of a stack of scenarios, and not on each scenario's.
+    _stacked = False
 
     def __init_subclass__(cls) -> None:
         cls._builtin = cls.__module__.startswith("geoloc.")

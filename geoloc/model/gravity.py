@@ -53,6 +53,8 @@ class Gravity:
 
     def _log_pull(self, problem: Problem, sites: np.ndarray) -> np.ndarray:
         """log g from every row to these sites. Logs survive a decay that would underflow."""
+        if problem._parts:
+            return np.vstack([self._log_pull(one, sites) for one in problem._parts])
         what = "attractiveness"
         if isinstance(self.attractiveness, pd.DataFrame) or np.ndim(self.attractiveness) == 2:
             pull = aligned(self.attractiveness, problem.demand.index, problem.sites.index, what)

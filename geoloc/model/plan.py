@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import pickle
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -13,13 +14,35 @@ import pandas as pd
 
 from geoloc.errors import InputError
 from geoloc.model.accounts import Trips
+from geoloc.model.base import Objective, Rule
 from geoloc.model.gravity import Gravity, shares
 from geoloc.model.inequality import travel_measures
 from geoloc.model.problem import Problem
+from geoloc.model.trial import Allocation
 from geoloc.model.values import PerRow, number, per_row
 from geoloc.model.values import column as column_of
 
 _SLIVER = 1e-9  # of a row; less comes from rounding
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """What a plan answers, with any ideal values fixed, and who goes where if that was a choice."""
+
+    objective: Objective
+    p: Any
+    rules: tuple[Rule, ...]
+    allocation: Any
+    site: Allocation | None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A plan can be pickled even if its objective, such as one with a lambda, cannot."""
+        parts = tuple(vars(self).values())
+        try:
+            pickle.dumps(parts)
+        except (pickle.PicklingError, AttributeError, TypeError):
+            return type(None), ()
+        return Model, parts
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -92,6 +115,10 @@ class Plan:
     _parts: pd.DataFrame | None = None
     _parts_before: pd.DataFrame | None = None
     _gravity: Gravity | None = field(default=None, metadata={"stored": False})
+    _model: Model | None = field(default=None, metadata={"stored": False})
+    # These tables are part of the plan, and of its files, once they were asked for there.
+    _build_order: pd.DataFrame | None = None
+    _outages: pd.DataFrame | None = None
 
     def __repr__(self) -> str:
         proof = "no bound" if self.gap is None else f"gap {self.gap:.3%}"
@@ -243,6 +270,19 @@ class Plan:
         ratio = supplies[needed] / np.where(served > 0, served, np.inf)
         access = {name: near @ (ratio * is_open[needed]) for name, is_open in states.items()}
         return pd.DataFrame(access, index=problem.demand.index)
+
+    def scenarios(self) -> pd.DataFrame:
+        """A `Robust` plan beside each scenario's own best, a row each.
+
+        It has the plan's ``value``; the ``best`` value alone, whether that is ``proven``, and its
+        ``best_sites``; the ``regret`` as a share of it; the ``mean_cost`` and ``max_cost`` of those
+        who are served, and the weight ``unserved``.
+        """
+        if "robust" not in self.details:
+            raise InputError("Only a plan for a Robust objective has scenarios.")
+        table = pd.DataFrame.from_dict(self.details["robust"]["scenarios"], "index")
+        unused = ["probability"] * (self.details["robust"]["kind"] != "mean")
+        return table.drop(columns=unused).rename_axis("scenario")
 
     def to_gpkg(
         self, path: str | PathLike[str], *, surface: Any = None, network: Any = None

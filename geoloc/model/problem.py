@@ -1,6 +1,6 @@
 """The data of a location problem: demand, sites and the costs between them."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -46,6 +46,8 @@ class Problem:
     <Problem: 3 demand rows, 1 candidate and 1 existing sites>
     """
 
+    _parts: Sequence["Problem"] = ()  # the scenarios of a stack
+
     def __init__(
         self,
         costs: Any = None,
@@ -69,6 +71,7 @@ class Problem:
             raise InputError("Every demand weight is 0. Choose a column that counts people.")
         self._existing = site_mask(self._sites, () if existing is None else existing, "existing")
         self._given_site_costs = site_costs
+        self._closed = np.zeros(len(self._sites), bool)  # out of use, in a study's scenario
         self._weight_name = weight if isinstance(weight, str) else None
         self._unit: str = getattr(costs, "attrs", {}).get("unit", "")
         self._straight = bool(getattr(costs, "attrs", {}).get("straight"))

@@ -10,8 +10,10 @@ import numpy as np
 
 from geoloc.model.base import Objective, Rule
 from geoloc.model.objectives.equity import KolmPollak, MaxLoad
+from geoloc.model.objectives.robust import robust_in
 from geoloc.model.objectives.travel import MaxCost
 from geoloc.model.rules.sites import Forbid, Require
+from geoloc.model.stack import Stack
 from geoloc.model.structure import (
     Differences,
     LargestLoad,
@@ -20,14 +22,18 @@ from geoloc.model.structure import (
     LogSum,
     LongestTrip,
     Loss,
+    Norm,
     Opaque,
     Radius,
+    Sum,
 )
 from geoloc.model.task import Task
 from geoloc.model.task_structure import leaves
 
 if TYPE_CHECKING:
     from geoloc.model.gravity import Gravity
+    from geoloc.model.milp.formulation import Formulation
+    from geoloc.model.milp.linear import Linear
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,10 +49,24 @@ class _Minimise(Objective):
     def structure(self, task: Task) -> Loss:
         return self.form
 
+    def linear(self, model: Formulation) -> Linear:
+        norm = self.form
+        sums = [x for x in norm.terms if isinstance(x, Sum)] if isinstance(norm, Norm) else []
+        if not isinstance(norm, Norm) or norm.power != np.inf or len(sums) < len(norm.terms):
+            return super().linear(model)
+        largest = total = model.variables()
+        for term, *scales in zip(sums, norm.factor, norm.offset, norm.linear, strict=True):
+            loss, (factor, offset, linear) = term._linear(model), scales
+            model.add(largest >= factor * loss + offset)
+            total = total + linear * loss
+        return total + norm.constant
+
 
 @dataclass(frozen=True, eq=False)
 class _Obey(Rule):
     form: Limit
+
+    _stacked = True
 
     @property
     def _detours(self) -> bool:  # type: ignore[override]
@@ -110,3 +130,29 @@ def pinned(task: Task, mask: np.ndarray) -> Task:
     opened = mask if task.relocate else mask & ~task.existing
     rules = Require(ids[opened]), Forbid(ids[~mask & ~task.rivals])
     return task.varied(task.objective, (*task.rules, *rules))
+
+
+def alone(task: Task, scenario: int | None, objective: Objective | None = None) -> Task:
+    """A stack's task as an ordinary one: in one scenario, or with None on the base problem.
+
+    Its objective is the one inside the task's `Robust`, unless another is given.
+    """
+    assert isinstance(task.problem, Stack)
+    own = task.on(task.problem.base) if scenario is None else task.scenarios[scenario]
+    if objective is None:
+        robust = robust_in(task.objective._parts())
+        objective = task.objective if robust is None else robust._in(scenario or 0)
+    rules = [rule for rule in task.rules if not any(part._stacked for part in rule._parts())]
+    return own.varied(objective, rules)
+
+
+def among(task: Task, names: Iterable[str]) -> Task:
+    """A stack's rules and duty to serve in only some scenarios, with no objective."""
+    assert isinstance(task.problem, Stack)
+    stack = Stack(task.problem.base, {name: task.problem.scenarios[name] for name in names})
+    return task.on(stack).varied(_Minimise(Sum()), alone(task, 0).rules)
+
+
+def service_rules(task: Task) -> list[Rule]:
+    """The rules that depend on who goes where."""
+    return [rule for rule in task.rules if any(part._travels for part in rule._parts())]

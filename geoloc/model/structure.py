@@ -19,17 +19,18 @@ Examples
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from geoloc.model.milp.cliques import keep_apart
-from geoloc.model.trips import Mixed, TripFunction, linear_of, terms_of
+from geoloc.model.trips import LARGEST, Mixed, TripFunction, linear_of, on_rows, terms_of
 
 if TYPE_CHECKING:
     from geoloc.model.milp.formulation import Formulation
     from geoloc.model.milp.linear import Linear
+    from geoloc.model.stack import Span
     from geoloc.model.trial import Trial
 
 __all__ = [
@@ -61,6 +62,10 @@ class Loss:
         """The rule that keeps this loss within the limit, if that has a form."""
         return None
 
+    def _on(self, span: Span) -> Loss:
+        """One scenario's loss, as a form on all the rows of its stack."""
+        return InScenario(self, span)
+
 
 class Limit:
     """The form of a rule. `violation` takes a plan or a batch of plans."""
@@ -70,6 +75,10 @@ class Limit:
 
     def _rows(self, model: Formulation) -> None:
         raise NotImplementedError
+
+    def _on(self, span: Span) -> Limit:
+        """One scenario's rule, as a form on all the rows of its stack."""
+        return self
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,6 +131,9 @@ class Sum(Loss, Limit):
 
     def _at_most(self, limit: float, weight: np.ndarray) -> Limit:
         return Sum(self.trips, self.sites, self.constant - limit)
+
+    def _on(self, span: Span) -> Sum:
+        return replace(self, trips=on_rows(self.trips, span))
 
 
 @dataclass(frozen=True, eq=False)
@@ -208,6 +220,33 @@ class Norm(Loss):
     def value(self, trial: Trial) -> Any:
         return self.of(np.stack([term.value(trial) for term in self.terms], axis=-1))
 
+    def _on(self, span: Span) -> Loss:
+        return replace(self, terms=[term._on(span) for term in self.terms])
+
+
+@dataclass(frozen=True, eq=False)
+class InScenario(Loss):
+    """A form that is no sum, taken over the rows of one scenario."""
+
+    form: Loss
+    span: Span
+
+    def value(self, trial: Trial) -> Any:
+        return self.form.value(trial._in(self.span.scenario))
+
+    def placed(self, other: Sum) -> Sum:
+        """A sum over the same scenario's rows, as a form on the whole stack."""
+        return other._on(self.span)
+
+    def _at_most(self, limit: float, weight: np.ndarray) -> Limit | None:
+        rule = self.form._at_most(limit, weight[self.span.rows])
+        return rule and rule._on(self.span)
+
+
+def bare(loss: Loss) -> Loss:
+    """The form, whichever scenario it is taken in."""
+    return loss.form if isinstance(loss, InScenario) else loss
+
 
 @dataclass(frozen=True, eq=False)
 class Share(Loss):
@@ -292,6 +331,9 @@ class Radius(Limit):
         if model._task.free:
             model.add(model._reached(radius, 1, assigned=True) >= 1)
 
+    def _on(self, span: Span) -> Limit:
+        return Radius(span.spread(self.radius, LARGEST))
+
 
 @dataclass(frozen=True, eq=False)
 class Loads(Limit):
@@ -316,6 +358,9 @@ class Loads(Limit):
                 model.add(room.sum() >= total)
         if np.any(self.low):
             model.add(load >= model.open * np.asarray(self.low, float))
+
+    def _on(self, span: Span) -> Limit:
+        return replace(self, amount=span.spread(self.amount))
 
 
 @dataclass(frozen=True, eq=False)

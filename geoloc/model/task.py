@@ -1,7 +1,10 @@
 """A problem with its objective, rules, count and allocation, checked and held as arrays."""
 
 from collections.abc import Callable, Iterable
+from contextlib import AbstractContextManager, nullcontext
+from copy import copy
 from functools import cached_property
+from itertools import pairwise
 from typing import Any, TypeVar
 
 import numpy as np
@@ -13,9 +16,11 @@ from geoloc.errors import InputError, some, suggest
 from geoloc.model.base import Objective, Part, Rule
 from geoloc.model.gravity import Gravity
 from geoloc.model.objectives.covering import Attendance, Coverage, MarketShare
+from geoloc.model.objectives.robust import robust_in, scenarios_of
 from geoloc.model.problem import Problem
 from geoloc.model.rules.service import Capacity, Within
 from geoloc.model.rules.sites import Forbid, Relocate, Require
+from geoloc.model.stack import Span, Stack, naming
 from geoloc.model.structure import TOLERANCE
 from geoloc.model.task_structure import Structure
 from geoloc.model.trial import Trial, each
@@ -62,23 +67,20 @@ class Task:
         check: bool = True,
         duty: bool = True,
     ) -> None:
-        self.problem, self.objective, self.p = problem, objective, p
+        self.objective, self.p = objective, p
         self.rules: tuple[Rule, ...] = tuple(rules) if np.iterable(rules) else (rules,)
         _check_kinds(problem, objective, self.rules)
+        if not isinstance(problem, Stack) and (scenarios := scenarios_of(objective, self.rules)):
+            problem = Stack(problem, scenarios)
         self.sign = objective._sign
         self.parts = [inner for part in (objective, *self.rules) for inner in part._parts()]
-        self.rows = np.flatnonzero(problem._reachable & (problem._weight > 0))
-        self.weight = problem._weight[self.rows]
-        self._memo: dict[tuple[Any, ...], tuple[Any, Any]] = {}
-        self._arrays: dict[tuple[Any, ...], tuple[Any, Any]] = parent._arrays if parent else {}
+        self._set_rows(problem, parent._arrays if parent else {})
         self._set_sites(parent)
         self._set_allocation(allocation, parent)
         self.owes_service &= duty
-        radii = [rule._radius(self) for rule in self.rules_of(Within) if rule._simple]
-        self.limit: np.ndarray | None = np.min(radii, axis=0) if radii else None
-        self.serves_all: bool = self.owes_service or self.limit is not None
-        absorbed: list[Rule] = [*self.rules_of(Require), *self.rules_of(Forbid)]
-        absorbed += [rule for rule in self.rules_of(Within) if rule._simple]
+        self._radii = [rule for rule in self.rules_of(Within) if rule._simple]
+        self.serves_all: bool = self.owes_service or bool(self._radii)
+        absorbed: list[Rule] = [*self.rules_of(Require), *self.rules_of(Forbid), *self._radii]
         self.other_rules = [rule for rule in self.rules if not any(rule is x for x in absorbed)]
         for part in self.parts if check else ():
             self.check(part)
@@ -89,18 +91,80 @@ class Task:
             self.problem, objective, p=self.p, rules=rules, allocation=self.allocation, parent=self
         )
 
+    def _set_rows(self, problem: Problem, arrays: dict[tuple[Any, ...], tuple[Any, Any]]) -> None:
+        self.problem = problem
+        self.rows = np.flatnonzero(problem._reachable & (problem._weight > 0))
+        self.weight = problem._weight[self.rows]
+        self._memo: dict[tuple[Any, ...], tuple[Any, Any]] = {}
+        self._arrays = arrays
+
+    @cached_property
+    def limit(self) -> np.ndarray | None:
+        if not self._radii:
+            return None
+        if self.scenarios:
+            return np.concatenate([one.limit for one in self.scenarios])
+        return np.min([rule._radius(self) for rule in self._radii], axis=0)
+
+    def on(self, problem: Problem) -> "Task":
+        """This task's sites, count and allocation, on the rows of another problem."""
+        task = copy(self)
+        for name, member in vars(Task).items():
+            if isinstance(member, cached_property):
+                vars(task).pop(name, None)
+        task._set_rows(problem, self.shared("arrays", problem, dict))
+        return task
+
+    @cached_property
+    def scenarios(self) -> list["Task"]:
+        """The task in each scenario, if its problem is a `Stack` of them."""
+        return [self.on(one) for one in self.problem._parts]
+
+    @cached_property
+    def spans(self) -> list[Span]:
+        ends = np.cumsum([0, *(len(one.rows) for one in self.scenarios)]).tolist()
+        return [Span(k, *pair, ends[-1]) for k, pair in enumerate(pairwise(ends))]
+
+    def homes(self, rule: Rule) -> list[tuple[Span | None, "Task"]]:
+        """Where a rule is judged: in each scenario, or else on this task as a whole."""
+        if isinstance(self.problem, Stack) and not isinstance(rule, Require | Forbid | Relocate):
+            parts = list(rule._parts())
+            varies = self.problem.own_sites or any(part._travels for part in parts)
+            if varies and not any(part._stacked for part in parts):
+                return list(zip(self.spans, self.scenarios, strict=True))
+        return [(None, self)]
+
+    def naming(self, span: Span | None) -> AbstractContextManager[None]:
+        """Say in an error which scenario it is about, if any."""
+        if span is None:
+            return nullcontext()
+        assert isinstance(self.problem, Stack)
+        return naming(f"scenario {list(self.problem.scenarios)[span.scenario]!r}")
+
+    def violation(self, rule: Rule, trial: Trial) -> Any:
+        """How far a plan, or each of a batch, is from obeying a rule; 0 within rounding."""
+        trials = (
+            trial if span is None else trial._in(span.scenario) for span, _ in self.homes(rule)
+        )
+        broken = (each(rule, rule.violation, one) for one in trials)
+        return sum(np.where(x <= TOLERANCE, 0.0, x) for x in broken)
+
     def rules_of(self, kind: type[R]) -> list[R]:
         """The rules of this kind, but not those of a subclass that judges in another way."""
         return [rule for rule in self.rules if isinstance(rule, kind) and rule._batched]
 
     def check(self, part: Part) -> None:
         """Raise `InputError` if this part has no meaning for the task."""
-        part._check(self)
+        for span, task in zip(self.spans, self.scenarios, strict=True):
+            with self.naming(span):
+                part._check(task)
+        if not self.scenarios:
+            part._check(self)
 
     def impossible(self) -> str | None:
         """Why no plan can obey some rule, where a quick look proves it."""
-        reasons = (rule._impossible(self) for rule in self.rules if rule._batched)
-        return next(filter(None, reasons), None)
+        rules = (rule for rule in self.rules if rule._batched and self.homes(rule)[0][0] is None)
+        return next(filter(None, (rule._impossible(self) for rule in rules)), None)
 
     def form_of(self, part: Objective | Rule) -> Any:
         """What a part's `structure` returns."""
@@ -138,13 +202,16 @@ class Task:
     def details(self, trial: Trial) -> dict[str, Any]:
         """What the objective adds to a plan, and what a report needs to word its answer."""
         radii = [part.radius for part in self.parts if isinstance(part, Coverage | Within)]
+        problem = self.problem.base if isinstance(self.problem, Stack) else self.problem
         shown = {
-            "weight": self.problem._weight_name,
-            "straight": self.problem._straight or None,
+            "weight": problem._weight_name,
+            "straight": problem._straight or None,
             "radius": next((radius for radius in radii if isinstance(radius, int | float)), None),
         }
         known = {name: value for name, value in shown.items() if value is not None}
-        return known | self.objective._details(trial)
+        robust = robust_in(self.parts)
+        inner = {} if robust is None or robust is self.objective else robust._details(trial)
+        return known | inner | self.objective._details(trial)
 
     @property
     def matrix(self) -> np.ndarray | SparseCosts | None:
@@ -285,13 +352,17 @@ class Task:
     @property
     def small(self) -> bool:
         """Whether a second copy of the matrix costs little."""
-        return len(self.rows) * len(self.always) <= _LARGE_MATRIX
+        return len(self.rows) * len(self.always) <= _LARGE_MATRIX * (len(self.scenarios) or 1)
 
     @property
     def uses_costs(self) -> bool:
         """Whether judging a plan could take its travel costs."""
         travels = self.owes_service or any(part._travels for part in self.parts)
         return travels and self.problem._costs is not None
+
+    @property
+    def objective_travels(self) -> bool:
+        return any(part._travels for part in self.objective._parts())
 
     def _require_matrix(self, copies: int = 1) -> None:
         require(
@@ -349,8 +420,7 @@ class Task:
             violation = violation + unserved.sum(axis=-1)
         with np.errstate(invalid="ignore", over="ignore"):  # unserved rows have infinite costs
             for rule in self.rules:
-                broken = each(rule, rule.violation, trial)
-                violation = violation + np.where(broken <= TOLERANCE, 0.0, broken)
+                violation = violation + self.violation(rule, trial)
             value = self.sign * each(self.objective, self.objective.value, trial)
         return np.where(np.isnan(value), np.inf, value), np.fmin(violation, 1e12)
 

@@ -15,7 +15,7 @@ from geoloc.model.base import NoLinearForm, Rule, limits_of, loss_of
 from geoloc.model.milp.builder import Builder
 from geoloc.model.milp.cliques import cliques
 from geoloc.model.milp.formulation import TooLarge
-from geoloc.model.structure import Conflicts, Limit, Loads, Loss, Norm, Radius, SiteRows, Sum
+from geoloc.model.structure import Conflicts, Limit, Loads, Loss, Norm, Radius, SiteRows, Sum, bare
 from geoloc.model.trip_checks import check_trips
 from geoloc.model.trips import LARGEST, reads_of
 
@@ -91,10 +91,13 @@ class Structure:
         radius = None if task.limit is None else np.minimum(task.limit, LARGEST)
         found = cls(len(task.always), loss_of(task.objective, task), radius)
         for rule in task.other_rules:
-            limits = limits_of(rule, task) or _site_rows(rule, task)
-            for limit in limits:
-                found._add(limit, task)
-            found.unstated += [rule] * (not limits)
+            stated = True
+            for span, own in task.homes(rule):
+                limits = limits_of(rule, own) or _site_rows(rule, own)
+                stated = stated and bool(limits)
+                for limit in limits:
+                    found._add(limit if span is None else limit._on(span), task)
+            found.unstated += [rule] * (not stated)
         for form in (*leaves(found.objective), *found.sums):
             check_trips(form.trips if isinstance(form, Sum) else None, task)
         return found
@@ -151,7 +154,7 @@ def leaves(loss: Loss) -> Iterator[Loss]:
         for term in loss.terms:
             yield from leaves(term)
     else:
-        yield loss
+        yield bare(loss)
 
 
 def _site_rows(rule: Rule, task: Task) -> list[Limit]:

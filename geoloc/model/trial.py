@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
@@ -14,6 +14,7 @@ from geoloc.model.problem import Problem
 
 if TYPE_CHECKING:
     from geoloc.model.base import Part
+    from geoloc.model.stack import Span
     from geoloc.model.task import Task
 
 
@@ -179,6 +180,37 @@ class Trial:
     def _count_within(self, radius: np.ndarray) -> np.ndarray:
         return (self._task.within(radius) @ self.open.T.astype(np.float32)).T
 
+    def _travel(self) -> dict[str, float]:
+        """The mean and longest trip of those who are served, and the weight of all the others."""
+        if self._task.matrix is None:
+            return {}
+        served = self._served * self.weight
+        cost = np.where(served > 0, self.cost, 0.0)
+        trips = self._longest if self._flows is None else self._flow_cost
+        cut_off = self.problem._weight[~self.problem._reachable].sum()
+        return {
+            "mean_cost": float(served @ cost / served.sum()) if served.any() else np.nan,
+            "max_cost": float(trips[trips < np.inf].max()) if served.any() else np.nan,
+            "unserved": float(cut_off + (self.weight - served).sum()),
+        }
+
+    @property
+    def _served(self) -> np.ndarray:
+        """The share of each row that has a site."""
+        if self._flows is None:
+            return np.isfinite(self.cost) * 1.0
+        row, site, share = self._flows
+        return 1 - np.bincount(row, share * (site < 0))
+
+    def _in(self, scenario: int) -> Trial:
+        """The plan in one scenario of a stack."""
+        span = self._task.spans[scenario]
+        site = self._flows or self._assigned
+        trial = Trial(self._task.scenarios[scenario], self.open, part_of(site, span))
+        if self._task.matrix is not None:
+            trial.__dict__["_nearest"] = tuple(x[..., span.rows] for x in self._nearest)
+        return trial
+
     def _each(self) -> list[Trial]:
         """The plans of a batch, one by one."""
         sites = [None] * len(self.open) if self._assigned is None else self._assigned
@@ -227,6 +259,28 @@ class Trial:
         assert self._task.gravity is not None
         log_pull = self._task.gravity._log_pull(self.problem, np.flatnonzero(self.open))
         return shares(log_pull[self.rows])
+
+
+def part_of(site: Allocation | None, span: Span) -> Allocation | None:
+    """One scenario's part of the allocation of a stack."""
+    if not isinstance(site, Flows):
+        return None if site is None else site[..., span.rows]
+    own = slice(*np.searchsorted(site.row, [span.start, span.stop]))
+    return Flows(site.row[own] - span.start, site.site[own], site.share[own])
+
+
+def whole_of(task: Task, mask: np.ndarray, parts: Sequence[Allocation | None]) -> Allocation:
+    """The allocation of a stack, from each scenario's. With None, a row takes its nearest site."""
+    nearest = Trial(task, mask).site
+    pairs = zip(task.spans, parts, strict=True)
+    sites = [nearest[span.rows] if site is None else site for span, site in pairs]
+    if not any(isinstance(site, Flows) for site in sites):
+        return np.concatenate(sites)
+    flows = (
+        x if isinstance(x, Flows) else Flows(np.arange(len(x)), x, np.ones(len(x))) for x in sites
+    )
+    moved = (x._replace(row=x.row + span.start) for x, span in zip(flows, task.spans, strict=True))
+    return Flows(*map(np.concatenate, zip(*moved, strict=True)))
 
 
 def _main_sites(flows: Flows) -> np.ndarray:

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 import numpy as np
@@ -11,6 +12,7 @@ import numpy as np
 if TYPE_CHECKING:
     from geoloc.model.milp.formulation import Formulation
     from geoloc.model.milp.linear import Linear
+    from geoloc.model.stack import Span
 
 TripFunction: TypeAlias = Callable[[np.ndarray, Any], np.ndarray]
 Terms: TypeAlias = tuple[tuple[float, TripFunction], ...]
@@ -50,6 +52,64 @@ class Step:
 
 
 @dataclass(frozen=True, eq=False)
+class Piecewise:
+    """Each scenario's own function on its rows of a stack, times a factor; 0 on all other rows."""
+
+    pieces: tuple[tuple[Span, float, TripFunction], ...]
+    reads: Reads
+
+    def __call__(self, cost: np.ndarray, row: Any) -> np.ndarray:
+        row, shape = np.asarray(row), np.broadcast_shapes(np.shape(cost), np.shape(row))
+        cost = np.broadcast_to(cost, shape)
+        if not row.ndim or not row.size == len(row) == shape[-row.ndim]:
+            flat = np.broadcast_to(row, shape).ravel()
+            return self(cost.ravel(), flat).reshape(shape)
+        paid, before = np.zeros(shape), (slice(None),) * (len(shape) - row.ndim)
+        for span, factor, function in self.pieces:
+            own = np.flatnonzero((row >= span.start) & (row < span.stop))
+            if len(own):
+                paid[*before, own] += factor * function(cost[*before, own], row[own] - span.start)
+        return paid
+
+    def plainest(self) -> TripFunction:
+        """As one function of a kind that solvers know, if each row has just one piece of it."""
+        spans = {span for span, _, _ in self.pieces}
+        kinds, total = {type(one) for _, _, one in self.pieces}, self.pieces[0][0].total
+        if len(spans) < len(self.pieces) or sum(x.stop - x.start for x in spans) < total:
+            return self
+
+        def joined(name: str, scaled: bool = True) -> np.ndarray:
+            pieces = sorted(self.pieces, key=lambda piece: piece[0].start)
+            return np.concatenate([getattr(one, name) * by**scaled for _, by, one in pieces])
+
+        if kinds == {Proportional}:
+            return Proportional(joined("rate"), self.reads)
+        if kinds == {Step}:
+            return Step(joined("radius", scaled=False), joined("gain"), self.reads)
+        return self
+
+
+def on_rows(function: TripFunction | None, span: Span) -> TripFunction | None:
+    """One scenario's function, as a function of all the rows of its stack."""
+    pieces = (
+        Piecewise(((span, factor, one),), getattr(one, "reads", "served"))
+        for factor, one in terms_of(function)
+    )
+    return Mixed.of(tuple((1.0, piece) for piece in pieces))
+
+
+def _merged(terms: Terms) -> Terms:
+    """With one `Piecewise` for each cost that is read, so that a table takes one pass."""
+    pieces: dict[Reads, list[tuple[Span, float, TripFunction]]] = {}
+    for factor, function in terms:
+        if isinstance(function, Piecewise):
+            scaled = ((span, factor * own, one) for span, own, one in function.pieces)
+            pieces.setdefault(function.reads, []).extend(scaled)
+    others = (term for term in terms if not isinstance(term[1], Piecewise))
+    return *others, *((1.0, Piecewise(tuple(x), reads).plainest()) for reads, x in pieces.items())
+
+
+@dataclass(frozen=True, eq=False)
 class Mixed:
     """A weighted sum of functions."""
 
@@ -57,7 +117,7 @@ class Mixed:
 
     @classmethod
     def of(cls, terms: Terms) -> TripFunction | None:
-        terms = tuple(term for term in terms if term[0])
+        terms = _merged(tuple(term for term in terms if term[0]))
         if len(terms) == 1 and terms[0][0] == 1:
             return terms[0][1]
         return cls(terms) if terms else None
@@ -71,6 +131,43 @@ def terms_of(function: TripFunction | None) -> Terms:
     if function is None:
         return ()
     return function.terms if isinstance(function, Mixed) else ((1.0, function),)
+
+
+def only_steps(function: TripFunction | None) -> bool:
+    """Whether all that a row pays depends only on its being within some radius."""
+    inner = (one for _, one in terms_of(function))
+    return all(
+        all(isinstance(piece[2], Step) for piece in one.pieces)
+        if isinstance(one, Piecewise)
+        else isinstance(one, Step)
+        for one in inner
+    )
+
+
+def tabled(
+    functions: Sequence[TripFunction | None], rows: int, *, share: bool = True
+) -> tuple[list[TripFunction | None], np.ndarray]:
+    """A function for each table, and by table and row the position of the one that it stands for.
+
+    Those that charge different rows `share` a table. So the tables of a stack take memory in
+    proportion to its scenarios, and not to their square.
+    """
+    tables: list[Terms] = []
+    owners: list[np.ndarray] = []
+    for place, function in enumerate(functions):
+        terms, own = terms_of(function), np.zeros(rows, bool)
+        pieces = [one.pieces for _, one in terms if isinstance(one, Piecewise)]
+        for span, _, _ in chain(*pieces):
+            own[span.rows] = True
+        own |= not (share and 0 < len(pieces) == len(terms))
+        k = next((k for k, owner in enumerate(owners) if (owner[own] < 0).all()), len(owners))
+        if k == len(owners):
+            tables.append(())
+            owners.append(np.full(rows, -1))
+        tables[k] += terms
+        owners[k][own] = place
+    filled = np.array([np.where(x < 0, x.max(), x) for x in owners], np.int64)
+    return [Mixed.of(terms) for terms in tables], filled.reshape(len(tables), rows)
 
 
 def reads_of(function: TripFunction | None) -> set[str]:
@@ -90,6 +187,11 @@ def charges(function: TripFunction | None, cost: np.ndarray, row: Any, serve: bo
 
 def linear_of(function: TripFunction, model: Formulation) -> Linear:
     """The sum of a function over the rows, in a MILP."""
+    if isinstance(function, Piecewise):
+        first, *rest = (
+            by * linear_of(one, model._in(x.scenario)) for x, by, one in function.pieces
+        )
+        return sum(rest, first)
     if isinstance(function, Proportional):
         return function.rate @ (model.expected_cost if function.reads == "expected" else model.cost)
     if isinstance(function, Step):

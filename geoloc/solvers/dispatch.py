@@ -12,12 +12,13 @@ from geoloc.model.restate import restated
 from geoloc.model.structure import LogSum, LongestTrip, Norm, Share, Sum
 from geoloc.model.task import Task
 from geoloc.model.task_structure import leaves
-from geoloc.model.trips import Proportional, Step, terms_of
+from geoloc.model.trips import Proportional, only_steps
 from geoloc.solvers.capacitated import solve_capacitated
 from geoloc.solvers.constrained import solve_constrained
+from geoloc.solvers.core.from_task import table_count
 from geoloc.solvers.core.highs import run_highs
 from geoloc.solvers.core.incumbent import TaskIncumbent
-from geoloc.solvers.core.outcome import Impossible, Outcome, Settings
+from geoloc.solvers.core.outcome import Impossible, Outcome, Settings, Solver
 from geoloc.solvers.covering import is_center, is_covering, solve_coverage
 from geoloc.solvers.dispersion import is_dispersion, solve_dispersion
 from geoloc.solvers.general.enumeration import enumerate_plans, enumeration_work
@@ -29,6 +30,7 @@ from geoloc.solvers.market_share import solve_market_share
 from geoloc.solvers.norms import Intervals, flattened
 from geoloc.solvers.pmedian import solve_pmedian
 from geoloc.solvers.relaxations import boundable, simpler
+from geoloc.solvers.scenarios import alternate
 
 Stage = Callable[[TaskIncumbent], str]  # improves the plan and the bound, and gives its own name
 
@@ -58,8 +60,7 @@ def _only_steps(task: Task) -> bool:
     """Whether a MILP needs no variable for each trip."""
     own = task.structure
     sums = [*leaves(own.objective), *own.sums]
-    trips = [f for one in sums if isinstance(one, Sum) for _, f in terms_of(one.trips)]
-    return all(isinstance(one, Sum) for one in sums) and all(isinstance(f, Step) for f in trips)
+    return all(isinstance(one, Sum) and only_steps(one.trips) for one in sums)
 
 
 def _covering(task: Task) -> bool:
@@ -96,10 +97,10 @@ def _constrained(task: Task) -> bool:
         return False
     if own.loads and (task.gravity or (task.free and "nearest" in own.reads)):
         return False
-    if task.free and (len(own.loads) > 1 or own.unstated):
+    if (len(own.loads) > 1 and (task.free or task.scenarios)) or (task.free and own.unstated):
         return False
     travels = bool(own.reads or own.loads) or isinstance(loss, LogSum)
-    cells = _pairs(task) * (1 + len(terms) + len(own.sums))
+    cells = _pairs(task) * (1 + table_count(task))
     large = _pairs(task) > _FEW_PAIRS and cells <= _MOST_CELLS and fits(48.0 * cells)
     return large and travels and _by_nearest(task)
 
@@ -110,11 +111,11 @@ def _constrained_steps(task: Task) -> bool:
 
 def _flat(task: Task) -> bool:
     loss = task.structure.objective
-    sums = isinstance(loss, Norm) and all(isinstance(term, Sum) for term in loss.terms)
-    return sums and isinstance(flattened(loss), Sum)  # type: ignore[arg-type]
+    sums = isinstance(loss, Norm) and all(isinstance(form, Sum) for form in leaves(loss))
+    return sums and flattened(loss) is not loss  # type: ignore[arg-type]
 
 
-def _whole(solver: Callable[[Task, Settings], Outcome]) -> Stage:
+def _whole(solver: Solver) -> Stage:
     """A solver that takes a task from nothing to its end."""
 
     def stage(best: TaskIncumbent) -> str:
@@ -301,6 +302,9 @@ def _least_travel(best: TaskIncumbent, share: float) -> None:
 
 def _search(best: TaskIncumbent, share: float) -> None:
     task, deadline = best.task, best.deadline.part(share)
+    if len(task.scenarios) > 1 and task.free and _pairs(task) > _FEW_PAIRS:
+        alternate(best, deadline, by_search)
+        return
     if task.uses_costs and task.low == task.high and task.gravity is None:
         _least_travel(best, 0.2 * share)
     left = best.deadline.left

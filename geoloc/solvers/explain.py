@@ -21,7 +21,9 @@ from geoloc.model import (
     SiteCount,
     SiteSum,
 )
+from geoloc.model.restate import alone, among
 from geoloc.model.rules.service import Within, rounded_up
+from geoloc.model.stack import Stack
 from geoloc.model.structure import Loss, Sum
 from geoloc.model.task import Task
 from geoloc.model.trial import Trial
@@ -41,6 +43,11 @@ class _AnyPlan(SiteCount):
 
 def check(task: Task) -> None:
     """Raise `Infeasible` where a quick look proves it."""
+    for span in task.spans:
+        with task.naming(span):
+            check(alone(task, span.scenario))
+    if task.scenarios:
+        alone(task, None)  # the plan's own tables will need the model to fit the base problem
     if (reason := task.impossible()) is not None:
         raise Infeasible(reason)
     if task.owes_service and not task.open_range[1]:
@@ -71,7 +78,7 @@ def conflict(task: Task, settings: Settings) -> str:
     helps += [probe.enough_slack(rule, rules) for rule in rules]
     advice = "; or ".join(filter(None, helps))
     advice = f"It would take {advice}." if advice else "Loosen or drop one of them."
-    return f"No plan can satisfy {listed}. {advice}"
+    return f"No plan can satisfy {listed}{probe.scenarios_at_fault()}. {advice}"
 
 
 class _Probe:
@@ -126,6 +133,24 @@ class _Probe:
         smaller = (set_ for size in range(1, len(rules)) for set_ in combinations(every, size))
         found = (set_ for set_ in islice(smaller, 30) if self.impossible(set_, self.task.p))
         return list(next(found, rules))
+
+    def scenarios_at_fault(self) -> str:
+        """Words on the scenarios that no one plan can suit, with none that could be spared."""
+        if not isinstance(self.task.problem, Stack):
+            return ""
+
+        def clash(names: list[str]) -> bool:
+            task = among(self.task, names)
+            rules = [rule for rule in task.rules if not isinstance(rule, Relocate)]
+            return _Probe(task, self.settings).impossible(rules, task.p)
+
+        names = list(self.task.problem.scenarios)
+        for name in names.copy():
+            rest = [other for other in names if other != name]
+            names = rest if rest and clash(rest) else names
+        if len(names) == 1:
+            return f" in scenario {names[0]!r}"
+        return f" in the scenarios {some(names, 10)} at once"
 
     def _found(self, objective: Objective, rules: Sequence[Rule], p: Any) -> Trial | None:
         try:

@@ -7,13 +7,13 @@ dispatcher. A term that has only a value is charged at the least that it is know
 
 import itertools
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from geoloc.model.restate import restated
 from geoloc.model.structure import (
+    InScenario,
     LargestLoad,
     Limit,
     LogSum,
@@ -22,16 +22,15 @@ from geoloc.model.structure import (
     Norm,
     Sum,
     at_most,
+    bare,
     exponentials,
 )
 from geoloc.model.task import Task
 from geoloc.model.trial import Trial
 from geoloc.solvers.core.incumbent import TaskIncumbent
-from geoloc.solvers.core.outcome import Impossible, Outcome, Settings
+from geoloc.solvers.core.outcome import Impossible, Solver
 from geoloc.solvers.core.tree import BestFirst
 from geoloc.solvers.relaxations import boundable
-
-Solver = Callable[[Task, Settings], Outcome]
 
 _TIME_SHARE = 0.3  # of what is left, for one interval
 _TOLERANCE = 0.15  # an interval is solved to this share of the gap that is still open
@@ -39,10 +38,15 @@ _STARTS = 6
 
 
 def flattened(norm: Norm) -> Loss:
-    """A norm of sums as one sum, if its power allows. It is less only where a term is below 0."""
-    if norm.power != 1 and np.count_nonzero(norm.factor) > 1:
-        return norm
-    scales = zip(norm.terms, norm.factor + norm.linear, strict=True)
+    """A norm of sums as one sum, if its power allows, and any norms inside it likewise.
+
+    It is less only where a term is below 0.
+    """
+    terms = [flattened(term) if isinstance(term, Norm) else term for term in norm.terms]
+    sums = [term for term in terms if isinstance(term, Sum)]
+    if len(sums) < len(terms) or (norm.power != 1 and np.count_nonzero(norm.factor) > 1):
+        return norm if terms == list(norm.terms) else replace(norm, terms=terms)
+    scales = zip(sums, norm.factor + norm.linear, strict=True)
     constant = norm.constant + norm.offset[norm.factor > 0].sum()
     if norm.power == 1:
         constant += norm.offset[norm.factor == 0].clip(0).sum()
@@ -66,7 +70,8 @@ class Intervals:
         assert isinstance(norm, Norm)
         self.best, self.task, self.norm, self.solve = best, best.task, norm, solve
         kinds = LongestTrip, LargestLoad, LogSum
-        self.branched = np.array([isinstance(term, kinds) for term in norm.terms])
+        self.forms = [bare(term) for term in norm.terms]
+        self.branched = np.array([isinstance(form, kinds) for form in self.forms])
         self.summed = np.array([isinstance(term, Sum) for term in norm.terms])
         self.found: list[np.ndarray] = []
         self.method, self._floor = "", np.inf  # the least bound of a box that could not be settled
@@ -126,7 +131,7 @@ class Intervals:
         bottom, top = box.low[k], box.high[k]
         cut = min((bottom + top) / 2, found if found > bottom else np.inf)
         below = above = cut
-        if isinstance(self.norm.terms[k], LongestTrip):  # it is always one of the costs
+        if isinstance(self.forms[k], LongestTrip):  # it is always one of the costs
             costs = self.task.costs
             below = float(costs.max(where=costs < cut, initial=-np.inf))
             above = float(costs.min(where=costs >= cut, initial=np.inf))
@@ -137,7 +142,7 @@ class Intervals:
 
     def _slopes(self) -> np.ndarray:
         """How fast a box's bound surely rises with the bottom of each interval."""
-        flat = [isinstance(term, LongestTrip | LargestLoad) for term in self.norm.terms]
+        flat = [isinstance(form, LongestTrip | LargestLoad) for form in self.forms]
         return (self.norm.linear + self.norm.factor * (self.norm.power == 1)) * flat
 
     def _raised(self, bound: float, box: _Box, half: _Box) -> float:
@@ -170,14 +175,16 @@ class Intervals:
         norm, weight = self.norm, self.task.weight
         terms: list[Loss] = []
         limits: list[Limit | None] = []
-        for term, low, high in zip(norm.terms, box.low, box.high, strict=True):
-            if isinstance(term, LogSum):
-                terms.append(_chord(term.kappa, low, high, weight))
+        for term, form, low, high in zip(norm.terms, self.forms, box.low, box.high, strict=True):
+            if isinstance(form, LogSum) and isinstance(term, InScenario):
+                terms.append(term.placed(_chord(form.kappa, low, high, weight[term.span.rows])))
+            elif isinstance(form, LogSum):
+                terms.append(_chord(form.kappa, low, high, weight))
             else:
                 terms.append(term if isinstance(term, Sum) else Sum(constant=max(low, -1e300)))
-                if isinstance(term, LongestTrip | LargestLoad):
+                if isinstance(form, LongestTrip | LargestLoad):
                     limits.append(at_most(term, high, weight))
-        fixed = ~self.summed & ~np.array([isinstance(term, LogSum) for term in norm.terms])
+        fixed = ~self.summed & ~np.array([isinstance(form, LogSum) for form in self.forms])
         bottoms = norm.factor * np.where(fixed, box.low, 0).clip(-1e300) + norm.offset
         offset = np.where(fixed, bottoms.clip(0), norm.offset)
         inner = replace(norm, terms=terms, factor=np.where(fixed, 0.0, norm.factor), offset=offset)

@@ -8,12 +8,18 @@ from geoloc._clock import Deadline
 from geoloc.costs import SparseCosts, lists_of
 from geoloc.errors import InputError, NoPlanFound
 from geoloc.model import Plan
-from geoloc.model.accounts import account, trips_in
+from geoloc.model.accounts import account, trips_in, unreachable_note
 from geoloc.model.base import Answer
+from geoloc.model.plan import Model
+from geoloc.model.restate import alone
+from geoloc.model.stack import Stack
 from geoloc.model.task import Task
-from geoloc.model.trial import Trial
+from geoloc.model.trial import Allocation, Trial, part_of
 from geoloc.solvers.baseline import today_of
-from geoloc.solvers.core.outcome import Outcome, relative_gap
+from geoloc.solvers.core.outcome import Outcome, Settings, relative_gap
+from geoloc.solvers.given import allocation_to
+
+_BASE_SECONDS = 3.0  # to allocate a base problem that is none of the scenarios
 
 
 def answer_of(task: Task, outcome: Outcome, gap: float, began: Deadline) -> Answer:
@@ -52,7 +58,11 @@ def plan_of(task: Task, outcome: Outcome, gap: float, began: Deadline) -> Plan:
     """Check a solver's answer, and work out every figure from its sites."""
     found = answer_of(task, outcome, gap, began)
     trial, bounded = Trial(task, found.open, found.site), found.bound > -np.inf
-    fields: dict[str, Any] = account(task, trial, today_of(task, trial))
+    own, site = shown_by(task, found.open, found.site)
+    shown = trial if own is task else Trial(own, found.open, site)
+    fields: dict[str, Any] = account(own, shown, today_of(own, shown), task.details(trial))
+    if task.scenarios:
+        fields["warnings"] += _of_scenarios(task, own, shown)
     if not found.proven:
         fields["warnings"] += _beyond_lists(task, trial)
     return Plan(
@@ -67,7 +77,36 @@ def plan_of(task: Task, outcome: Outcome, gap: float, began: Deadline) -> Plan:
         method=outcome.method,
         history=outcome.history,
         seconds=began.elapsed,
+        _model=Model(task.objective, task.p, task.rules, task.allocation, found.site),
     )
+
+
+def shown_by(
+    task: Task, mask: np.ndarray, site: Allocation | None, seconds: float = _BASE_SECONDS
+) -> tuple[Task, Allocation | None]:
+    """The task and allocation that a plan's tables show. For a stack, that is its base problem."""
+    if not isinstance(stack := task.problem, Stack):
+        return task, site
+    for span, problem in zip(task.spans, stack.scenarios.values(), strict=True):
+        if problem is stack.base:
+            return alone(task, span.scenario), part_of(site, span)
+    own = alone(task, None)
+    return own, allocation_to(own, mask, Settings(Deadline(seconds)))
+
+
+def _of_scenarios(task: Task, own: Task, shown: Trial) -> tuple[str, ...]:
+    """Warnings that the plan's own tables would not give."""
+    assert isinstance(task.problem, Stack)
+    notes = []
+    for name, one in zip(task.problem.scenarios, task.scenarios, strict=True):
+        if one.problem is not own.problem and (cut_off := unreachable_note(one.problem)):
+            notes.append(f"In scenario {name!r}, {cut_off}")
+    if broken := [repr(rule) for rule in own.rules if own.violation(rule, shown)]:
+        notes.append(
+            f"The plan breaks {' and '.join(broken)} on the problem that its tables show, which is "
+            "not among the scenarios. Add it to them, so that the rules hold there too."
+        )
+    return tuple(notes)
 
 
 def _beyond_lists(task: Task, trial: Trial) -> tuple[str, ...]:

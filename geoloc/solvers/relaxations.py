@@ -7,7 +7,7 @@ import numpy as np
 from geoloc.model.restate import restated
 from geoloc.model.structure import Limit, SiteRows, Sum
 from geoloc.model.task import Task
-from geoloc.model.trips import Step, terms_of
+from geoloc.model.trips import only_steps
 
 
 def room_for_all(task: Task) -> list[Limit]:
@@ -41,7 +41,7 @@ def simpler(task: Task) -> Iterator[Task]:
     """Tasks with fewer rules, the simplest first."""
     own = task.structure
     loss = own.objective
-    steps = isinstance(loss, Sum) and all(isinstance(f, Step) for _, f in terms_of(loss.trips))
+    steps = isinstance(loss, Sum) and only_steps(loss.trips)
     duty = not (steps and own.radius is None)
     if not task.relocate and (own.rules - {"radius"} or task.gravity or duty < task.owes_service):
         yield restated(task, keep=(), allocation="nearest", duty=duty)

@@ -1,23 +1,28 @@
 """One question and its time limit, which may take several solves to answer."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from geoloc._clock import Deadline
-from geoloc.errors import Infeasible, InputError, suggest
+from geoloc.errors import Infeasible, InputError, NoPlanFound, suggest
 from geoloc.model import Bound, Gravity, Objective, Plan, Problem, Rule
 from geoloc.model.base import Answer, resolve
+from geoloc.model.restate import alone
 from geoloc.model.task import Count, Task
 from geoloc.model.trial import Allocation
 from geoloc.model.values import number, site_mask, whole
 from geoloc.solvers import explain
 from geoloc.solvers.baseline import today_of
-from geoloc.solvers.core.outcome import Impossible, Method, Outcome, Settings, runner
+from geoloc.solvers.core.incumbent import TaskIncumbent
+from geoloc.solvers.core.outcome import Impossible, Method, Outcome, Settings, Solver, runner
 from geoloc.solvers.dispatch import by_auto, by_milp, by_search
 from geoloc.solvers.planning import answer_of, plan_of
+from geoloc.solvers.scenarios import reallocate
 
 _METHODS = {"auto": by_auto, "milp": by_milp, "search": by_search}
 _STARTS_KEPT = 12
@@ -52,6 +57,23 @@ class Session:
         """The same, without the tables of a plan."""
         return answer_of(*self._solve(objective, **options))
 
+    def alone(
+        self, scenario: int, objective: Objective, *, share: float, gap: float, needed: bool
+    ) -> tuple[Objective, Answer | None]:
+        """See `Subsolver`. It is a yardstick, so it takes the best method whatever was asked."""
+        with self.task.naming(self.task.spans[scenario]):
+            task = alone(self.task, scenario, objective)
+            starts = (*self.settings.starts, *(mask for mask, _ in self._found[-2:]))
+            settings = replace(self.settings, starts=starts)
+            own = Session(task, replace(settings, deadline=settings.deadline.part(share)))
+            objective, found = own.resolved(objective, (), own.settings).objective, None
+            with suppress(NoPlanFound):
+                found = own.answer(objective, gap=gap)
+            if found is None and needed:  # without a plan, the time saved is of no use
+                found = Session(task, settings).answer(objective, gap=gap, share=0.6)
+        self._found += [] if found is None else [(found.open, None)]
+        return objective, found
+
     def _solve(
         self,
         objective: Objective,
@@ -71,7 +93,7 @@ class Session:
         settings = replace(self.settings, deadline=self.settings.deadline.part(share))
         task = self.resolved(objective, rules, settings)
         found = self._found[-_STARTS_KEPT:]
-        if tables:
+        if tables and not task.scenarios:
             today_of(task)  # so that its time counts
         settings = replace(
             settings,
@@ -80,6 +102,7 @@ class Session:
             allocated=tuple((mask, site) for mask, site in found if site is not None),
         )
         run = runner(self.method) if isinstance(self.method, Method) else _METHODS[self.method]
+        run = partial(_then_reallocated, run) if task.scenarios and task.free else run
         try:
             outcome = run(task, settings)
         except Impossible:
@@ -108,6 +131,17 @@ class Session:
             task = task.varied(objective, (*task.rules, *rules))
             explain.check(task)
         return task
+
+
+def _then_reallocated(run: Solver, task: Task, settings: Settings) -> Outcome:
+    """A scenario that is not the worst could be allocated carelessly, and the value not show it."""
+    outcome = run(task, replace(settings, deadline=settings.deadline.part(0.85)))
+    best = TaskIncumbent(task, settings)
+    best.offer(outcome.open, outcome.site)
+    if best.open is None:
+        return outcome
+    reallocate(best, best.open, settings.deadline, by_auto, settings.gap)
+    return replace(outcome, site=best.site)
 
 
 def open_session(

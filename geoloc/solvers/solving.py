@@ -19,12 +19,13 @@ from geoloc.model import (
     TotalCost,
     Trial,
 )
-from geoloc.model.restate import pinned
+from geoloc.model.restate import alone, pinned
 from geoloc.model.rules.sites import SiteRule
-from geoloc.model.structure import TOLERANCE, Limit, SiteRows
+from geoloc.model.structure import Limit, SiteRows
 from geoloc.model.task import Count, Task
+from geoloc.model.trial import Allocation, whole_of
 from geoloc.model.values import site_mask, whole
-from geoloc.solvers.core.outcome import Impossible, Method, Outcome
+from geoloc.solvers.core.outcome import Impossible, Method, Outcome, Settings
 from geoloc.solvers.dispatch import by_auto
 from geoloc.solvers.planning import plan_of
 from geoloc.solvers.session import open_session
@@ -149,11 +150,27 @@ def evaluate(
         time_limit=time_limit,
     )
     task = session.resolved(objective, (), session.settings)
-    mask, site = new | (task.existing & ~shut), None
+    mask, parts = new | (task.existing & ~shut), []
+    for span in task.spans:
+        with task.naming(span):
+            deadline = session.settings.deadline.part(1 / (len(task.spans) - span.scenario))
+            own = alone(task, span.scenario)
+            parts.append(_allocation(own, mask, replace(session.settings, deadline=deadline)))
+    if task.scenarios:
+        site = whole_of(task, mask, parts) if task.free else None
+        _refuse_broken(task, Trial(task, mask, site), task.rules)
+    else:
+        site = _allocation(task, mask, session.settings)
+    return announced(plan_of(task, Outcome(mask, None, "given", site), 0.0, began))
+
+
+def _allocation(task: Task, mask: np.ndarray, settings: Settings) -> Allocation | None:
+    """Who goes where, if that is a choice. Raises `Infeasible` if the sites break a rule."""
+    site = None
     if task.free:
         _refuse_broken(task, Trial(task, mask), [r for r in task.rules if isinstance(r, SiteRule)])
         try:
-            outcome = by_auto(pinned(task, mask), session.settings)
+            outcome = by_auto(pinned(task, mask), settings)
         except Impossible:
             service = ", ".join(repr(r) for r in task.rules if not isinstance(r, SiteRule))
             raise Infeasible(
@@ -164,7 +181,7 @@ def evaluate(
             raise NoPlanFound("No allocation to these sites was found in time. Raise time_limit.")
         site = outcome.site
     _refuse_broken(task, Trial(task, mask, site), task.rules)
-    return announced(plan_of(task, Outcome(mask, None, "given", site), 0.0, began))
+    return site
 
 
 def _refuse_broken(task: Task, trial: Trial, rules: Iterable[Rule]) -> None:
@@ -174,7 +191,7 @@ def _refuse_broken(task: Task, trial: Trial, rules: Iterable[Rule]) -> None:
             f"{some(task.problem.demand.index[task.rows[lost]])}. Add a site there, or score the "
             "plan by Coverage, which need not serve everyone."
         )
-    if broken := [repr(rule) for rule in rules if rule.violation(trial) > TOLERANCE]:
+    if broken := [repr(rule) for rule in rules if task.violation(rule, trial)]:
         raise Infeasible(
             f"This plan breaks {' and '.join(broken)}. Choose other sites, or score it without "
             "that rule."

@@ -146,6 +146,10 @@ class Formulation:
     def _flows(self) -> pairs.Pairs:
         return self._assignment if self._task.gravity is None else pairs.gravity(self)
 
+    def _in(self, scenario: int) -> Formulation:
+        """The part of a stack's model that is about one scenario."""
+        return _Scenario(self, scenario)
+
     def _count_within(self, radius: np.ndarray) -> Linear:
         within = self._task.within(radius)
         self._reserve(within.nnz)
@@ -182,10 +186,41 @@ class Formulation:
         """Add the rules, the count and the duty to serve."""
         task = self._task
         for rule in task.rules:
-            rule.rows(self)
+            for span, _ in task.homes(rule):
+                rule.rows(self if span is None else self._in(span.scenario))
         mask, offset = task.counted
         self.add(Rows(mask @ self.open - offset, task.low, task.high))
         if task.free:
             _ = self._assignment
         elif task.owes_service and not {"_assignment", "_flows"} & vars(self).keys():
             self._cover_all(np.full(len(self.rows), np.inf), 1)
+
+
+class _Scenario(Formulation):
+    """One scenario's rows of a model. What is added here goes into the whole."""
+
+    def __init__(self, whole: Formulation, scenario: int) -> None:
+        self._whole, self._span = whole, whole._task.spans[scenario]
+        self._task, self.open = whole._task.scenarios[scenario], whole.open
+        self._refiners = whole._refiners
+
+    def variables(self, count: int = 1, **bounds: Any) -> Linear:
+        return self._whole.variables(count, **bounds)
+
+    def add(self, rows: Rows) -> None:
+        self._whole.add(rows)
+
+    def _reserve(self, nonzeros: float) -> None:
+        self._whole._reserve(nonzeros)
+
+    @cached_property
+    def cost(self) -> Linear:
+        return self._whole.cost[self._span.rows]
+
+    @cached_property
+    def _assignment(self) -> pairs.Pairs:
+        return self._whole._assignment.among(self._span.rows)
+
+    @cached_property
+    def _flows(self) -> pairs.Pairs:
+        return self._whole._flows.among(self._span.rows)

@@ -33,6 +33,12 @@ class Pairs:
     def per_site(self, amount: np.ndarray) -> Linear:
         return self.share._sum_by(self.site, self.shape[1], amount[self.row])
 
+    def among(self, rows: slice) -> Pairs:
+        """Those of a run of rows, numbered from its first."""
+        own = np.flatnonzero((self.row >= rows.start) & (self.row < rows.stop))
+        row, shape = self.row[own] - rows.start, (rows.stop - rows.start, self.shape[1])
+        return Pairs(row, self.site[own], self.cost[own], self.share[own], shape)
+
 
 def nearest(model: Formulation) -> Pairs:
     """Each row goes to its nearest open site, ties to the first."""

@@ -172,6 +172,8 @@ def labels_of(goals: Sequence[Objective]) -> tuple[str, ...]:
 
 def _word(goal: Objective, option: str) -> str:
     value = getattr(goal, option, None)
+    if isinstance(value, Objective):
+        return value.name
     if isinstance(value, bool):
         return option if value else f"not_{option}"
     if isinstance(value, int | float):

@@ -222,7 +222,8 @@ class MinLoad(Rule):
         self._least(task)
 
     def _least(self, task: Task) -> np.ndarray:
-        return task.memo(self, lambda task: task.new_site_values(self.value, "MinLoad"))
+        least = task.memo(self, lambda task: task.new_site_values(self.value, "MinLoad"))
+        return least * ~task.problem._closed
 
     def structure(self, task: Task) -> Limit:
         return Loads(task.weight, low=self._least(task))

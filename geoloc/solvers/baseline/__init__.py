@@ -5,6 +5,6 @@ assignment problem: that solution is rounded site by site, and then improved. Wo
 timed, so that today is the same in every run.
 """
 
-from geoloc.solvers.baseline.today import today_of
+from geoloc.solvers.baseline.today import fullest, today_of
 
-__all__ = ["today_of"]
+__all__ = ["fullest", "today_of"]

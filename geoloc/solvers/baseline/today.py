@@ -12,7 +12,7 @@ from geoloc.model.accounts import Today, Trips, capacities_today, capacity_rules
 from geoloc.model.rules.sites import SiteRule
 from geoloc.model.structure import LogSum, Sum
 from geoloc.model.task import Task
-from geoloc.model.trial import Flows, Trial
+from geoloc.model.trial import Allocation, Flows, Trial
 from geoloc.model.trips import Mixed, TripFunction, charges, reads_of, terms_of
 from geoloc.solvers.baseline.relaxation import (
     DUST,
@@ -38,7 +38,7 @@ def today_of(task: Task, plan: Trial | None = None) -> Today | None:
     aim = _aim(task)
     name = f"today {[id(rule) for rule in rules]} {task.serves_all} {task.split}"
     owner = task.problem if aim is None else task.objective
-    today = task.shared(name, owner, lambda: (rules, _attempt(task, aim)))[1]
+    today = task.shared(name, owner, lambda: (rules, _attempt(task, aim, task.existing)))[1]
     if plan is None or aim is None or today.trips is None or (plan.open != task.existing).any():
         return today
     if len(rules) < sum(not isinstance(rule, SiteRule) for rule in task.rules):
@@ -53,6 +53,15 @@ def today_of(task: Task, plan: Trial | None = None) -> Today | None:
     return Today(trips, no_room, min(no_room, today.no_room_if_split))
 
 
+def fullest(task: Task, mask: np.ndarray) -> Allocation:
+    """As today, for any open sites: as many are served as fit within the capacities."""
+    found = _attempt(task, _aim(task), mask)
+    if found.trips is None:
+        raise InputError(found.note)
+    row, site, share, _ = found.trips
+    return Flows(np.searchsorted(task.rows, row), site, share) if task.split else site
+
+
 def _aim(task: Task) -> TripFunction | LogSum | None:
     """The part of the objective that the allocation decides, if it is a sum over trips."""
     form = task.structure.objective
@@ -61,9 +70,9 @@ def _aim(task: Task) -> TripFunction | LogSum | None:
     return form if isinstance(form, LogSum) else None
 
 
-def _attempt(task: Task, aim: TripFunction | LogSum | None) -> Today:
+def _attempt(task: Task, aim: TripFunction | LogSum | None, mask: np.ndarray) -> Today:
     """A plan that is solved is not lost for want of its baseline."""
-    sites = np.flatnonzero(task.existing)
+    sites = np.flatnonzero(mask)
     try:
         require(
             80.0 * len(task.rows) * len(sites),
@@ -74,7 +83,7 @@ def _attempt(task: Task, aim: TripFunction | LogSum | None) -> Today:
             costs = lists_of(task.matrix).block(sites)[task.rows]
         else:
             costs = np.asarray(task.matrix)[np.ix_(task.rows, sites)].astype(float)
-        return _allocate(task, aim, costs, Deadline(_SECONDS))
+        return _allocate(task, aim, sites, costs, Deadline(_SECONDS))
     except InputError as error:
         return Today(None, note=str(error))
     except TimeoutError:
@@ -83,9 +92,13 @@ def _attempt(task: Task, aim: TripFunction | LogSum | None) -> Today:
 
 
 def _allocate(
-    task: Task, aim: TripFunction | LogSum | None, costs: np.ndarray, deadline: Deadline
+    task: Task,
+    aim: TripFunction | LogSum | None,
+    sites: np.ndarray,
+    costs: np.ndarray,
+    deadline: Deadline,
 ) -> Today:
-    sites, weight, rows = np.flatnonzero(task.existing), task.weight, np.arange(len(costs))
+    weight, rows = task.weight, np.arange(len(costs))
     limits = capacities_today(task)[0]
     amount = np.array([one.amount for one in limits], float)
     total = amount.sum(axis=1, keepdims=True)

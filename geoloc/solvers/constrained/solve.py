@@ -118,9 +118,12 @@ class _Search(Search[np.ndarray]):
         side[: model.terms] = max(model.terms, 1) ** (-0.5 if model.power == 2 else -1)
         site = sites[model.cost[:, sites].argmin(axis=1)]
         paid = np.where(model.cost[rows, site] < model.far, model.cost[rows, site], 0.0).sum()
-        for k, table in enumerate(model.sums[model.terms :], model.terms):
+        least = model.by_constraint([np.abs(table.min(axis=1)) for table in model.sums])
+        for k in range(model.terms, model.summed):
             # Rows need a scale from the start, which the objective alone may not give them.
-            size = np.abs(table.min(axis=1)).sum() or np.abs(table).mean(axis=1).sum() or 1.0
+            size = (
+                least[k] or model.by_constraint([abs(x).mean(axis=1) for x in model.sums])[k] or 1.0
+            )
             own = paid + model.fixed.std() * model.high
             side[k] = 0.2 * (own or float(not model.terms)) / size
         priced = model.priced(side)

@@ -70,7 +70,7 @@ def narrowed(whole: Model, live: np.ndarray) -> tuple[Model, np.ndarray]:
     """The model on a mask of sites, and which multipliers it keeps. Its tables are left whole."""
     matrix = whole.matrix[:, np.flatnonzero(live)]
     binding = matrix.maximum(0).sum(axis=1) > whole.limits
-    binding[: len(whole.sums)] = True
+    binding[: whole.summed] = True
     model = replace(
         whole, fixed=whole.fixed[live], forced=whole.forced[live], minimum=whole.minimum[live],
         capacity=whole.capacity[live], matrix=matrix[binding], limits=whole.limits[binding],
@@ -112,8 +112,8 @@ class Tree(Generic[S]):
         model, (low, high) = self.model, node.ranges[:, : len(self.sites)].astype(np.int64)
         if (node.ranges[0] > node.ranges[1]).any():
             return False
-        if len(model.limits) > len(model.sums):
-            if not propagate(model.side, len(model.sums), low, high):
+        if len(model.limits) > model.summed:
+            if not propagate(model.side, model.summed, low, high):
                 return False
             node.ranges[:, : len(low)] = low, high
         return True

@@ -10,7 +10,7 @@ from geoloc._clock import Deadline
 from geoloc._memory import require
 from geoloc.model.structure import LogSum, Norm, Sum, exponentials
 from geoloc.model.task import Task
-from geoloc.model.trips import LARGEST, charges
+from geoloc.model.trips import LARGEST, charges, tabled
 from geoloc.solvers.core.costs import table_of
 from geoloc.solvers.core.model import Model
 from geoloc.solvers.core.outcome import Impossible, Settings
@@ -132,13 +132,21 @@ def _centred(
     return matrix, np.append(own / scale, limits[rest])
 
 
+def table_count(task: Task) -> int:
+    """How many tables a task's model has, besides that of its costs."""
+    own = task.structure
+    terms = own.objective.terms if isinstance(own.objective, Norm) else ()
+    functions = [getattr(one, "trips", None) for one in (*terms, *own.sums)]
+    return len(tabled(functions, len(task.rows), share=not own.loads)[0])
+
+
 def translate(
     task: Task, settings: Settings, start: np.ndarray | None = None, level: float = 0.0
 ) -> Translation | None:
     """For a `Sum`, a `LogSum` or a `Norm` of sums. `start` is a typical plan, of loss `level`."""
     own = task.structure
     loss, kappa, terms, power = own.objective, 0.0, [], np.inf
-    size = len(own.sums) + len(loss.terms if isinstance(loss, Norm) else ())
+    size = table_count(task)
     if (trips := trips_of(task, settings.deadline, 3.5 + 1.5 * size)) is None:
         return None
     frame, sites = frame_of(task, trips), np.flatnonzero(task.allowed)
@@ -159,7 +167,9 @@ def translate(
     if way_out is not None:
         trips, sites = np.column_stack([trips, way_out]), np.append(sites, -1)
         barred = np.column_stack([barred, np.isinf(trips[:, -1]) & serve])
-    tables = [charges(one.trips, trips, rows, False) for one in (loss, *terms, *own.sums)]
+    summed = [*terms, *own.sums]
+    functions, owners = tabled([one.trips for one in summed], len(trips), share=not own.loads)
+    tables = [charges(one, trips, rows, False) for one in (loss.trips, *functions)]
     for table in tables:
         barred |= table == np.inf
     forced = np.append(frame.forced, [True][:extra]) > 0
@@ -174,20 +184,22 @@ def translate(
     closed = ~(np.append(task.always if start is None else start, True)[sites] | forced)
     if size:
         usual = np.where(barred, np.inf, np.minimum(trips, 1e300) + 1e301 * closed).argmin(axis=1)
-    side, limits = [], []
-    for one, table in zip((*terms, *own.sums), tables[1:], strict=True):
+    centres = np.zeros(len(summed))
+    for owner, table in zip(owners, tables[1:], strict=True):
         centre = np.where(barred[rows[:, 0], usual], 0.0, table[rows[:, 0], usual])
         table -= centre[:, None]
         table[barred] = 0.0
-        side.append(sparse.csr_array(_by_site(one, task, sites)[None]))
-        limits.append(-one.constant - centre.sum() + 1e-12 * abs(one.constant) * (one not in terms))
+        centres += np.bincount(owner, centre, len(summed))
+    side = [sparse.csr_array(_by_site(one, task, sites)[None]) for one in summed]
+    limits = [1e-12 * abs(one.constant) * (one not in terms) - one.constant for one in summed]
     matrix = sparse.csr_array(frame.matrix)
     matrix.resize(matrix.shape[0], len(sites))
     model = Model(
         cost, _by_site(loss, task, sites), forced, frame.low + extra, frame.high + extra,
         frame.demand, np.append(frame.minimum, [0.0][:extra]), capacity,
-        sparse.vstack([*side, matrix], format="csr"), np.append(limits, frame.limits),
-        tuple(tables[1:]), len(terms), power, frame.allocation,
+        sparse.vstack([*side, matrix], format="csr"),
+        np.append(limits - centres, frame.limits),
+        tuple(tables[1:]), len(terms), power, frame.allocation, owners=owners,
     )  # fmt: skip
     return Translation(model.prepared(), sites, settings, loss.constant + least.sum(), kappa, level)
 

@@ -1,5 +1,6 @@
 """A sum over trips with capacities and side constraints, on plain arrays."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal
@@ -25,9 +26,10 @@ class Model:
         ``far``, which is much more than ``ceiling``, the most that any real plan can cost.
     demand, minimum, capacity
         What each row takes up, and what an open site must and may hold.
-    matrix, limits, sums
-        Side constraints ``matrix @ open <= limits``. Constraint k also counts ``sums[k]`` for each
-        pair that is used, if there is such a table.
+    matrix, limits, sums, owners
+        Side constraints ``matrix @ open <= limits``. The first ``summed`` of them also count the
+        pairs that are used: row i of the table ``sums[k]`` counts in constraint ``owners[k, i]``.
+        Under loads, each of them has a table to itself.
     terms, power
         The first ``terms`` constraints need not hold: the norm of their excesses is paid instead.
     allocation
@@ -50,6 +52,7 @@ class Model:
     terms: int = 0
     power: float = np.inf
     allocation: Literal["nearest", "whole", "split"] = "whole"
+    owners: np.ndarray = field(default_factory=lambda: np.zeros((0, 0), np.int64), kw_only=True)
     ceiling: float = field(default=np.nan, kw_only=True)
     far: float = field(default=np.nan, kw_only=True)
     step: float = field(default=0.0, kw_only=True)
@@ -79,9 +82,10 @@ class Model:
                 block[demand[top : top + height, None] > capacity] = np.inf
             ceiling += np.max(block, axis=1, where=block < np.inf, initial=0).sum()
             whole = whole and (block == np.rint(block)).all()
-        for k in range(self.terms):
-            most = self.sums[k].max(axis=1).sum() + abs(self.matrix[[k]]).sum() - self.limits[k]
-            ceiling += max(most, 0.0)
+        if self.terms:
+            most = self.by_constraint([table.max(axis=1) for table in self.sums])[: self.terms]
+            most += abs(self.matrix[: self.terms]).sum(axis=1) - self.limits[: self.terms]
+            ceiling += most.clip(0).sum()
         far = float(4 * ceiling or 1)
         np.minimum(cost, far, out=cost)
         # No plan can have fewer sites than the largest ones that hold all demand.
@@ -92,6 +96,21 @@ class Model:
             low=max(self.low, int(fewest), 1), high=min(self.high, len(capacity)),
             ceiling=float(ceiling), far=far, step=float(whole),
         )  # fmt: skip
+
+    @cached_property
+    def summed(self) -> int:
+        return int(self.owners.max(initial=-1)) + 1
+
+    def by_constraint(self, values: Sequence[np.ndarray]) -> np.ndarray:
+        """A value for each row of each table, added up for each of the `summed` constraints."""
+        return np.bincount(self.owners.ravel(), np.ravel(values), self.summed).astype(float)
+
+    @cached_property
+    def sizes(self) -> np.ndarray:
+        """The largest that a pair counts, in the first row of each of those constraints."""
+        places = np.unique(self.owners, return_index=True)[1]
+        firsts = zip(*np.divmod(places, len(self.cost)), strict=True)
+        return np.array([np.abs(self.sums[table][row]).max() for table, row in firsts], float)
 
     @cached_property
     def side(self) -> Side:
@@ -132,15 +151,15 @@ class Model:
     def priced(self, multipliers: np.ndarray) -> np.ndarray:
         """Each pair's cost with the sums priced in; ``inf`` if it is not allowed."""
         priced = np.where(self.cost < self.far, self.cost, np.inf)
-        for multiplier, table in zip(multipliers, self.sums, strict=False):
-            priced += multiplier * table
+        for owner, table in zip(self.owners, self.sums, strict=True):
+            priced += multipliers[owner, None] * table
         return priced
 
     def value(self, sites: np.ndarray, site: np.ndarray) -> float:
         """The value of a plan that gives each row one site; infinite when it breaks a rule."""
         load, rows = np.bincount(site, self.demand, len(self.capacity)), np.arange(len(site))
         paid, excess = self.cost[rows, site], self.side.excess(sites)
-        excess[: len(self.sums)] += [table[rows, site].sum() for table in self.sums]
+        excess[: self.summed] += self.by_constraint([table[rows, site] for table in self.sums])
         allowed = (
             self.low <= len(sites) <= self.high
             and (load <= self.capacity).all()

@@ -56,6 +56,9 @@ class Outcome:
     history: pd.DataFrame | None = None
 
 
+Solver = Callable[[Task, Settings], Outcome]
+
+
 class Score(NamedTuple):
     """How far a plan breaks the rules, and its value to minimise. Lower is better."""
 
@@ -80,7 +83,7 @@ class Method:
         raise NotImplementedError
 
 
-def runner(method: Method) -> Callable[[Task, Settings], Outcome]:
+def runner(method: Method) -> Solver:
     """The function that runs a method. It is no attribute, as users see the method's own."""
     return method._run
 

@@ -30,7 +30,7 @@ class Annealer:
         self.task, self.rng = task, rng
         cost = Trial(task, start).cost
         self.land = land = landscape_of(task, float(np.mean(cost[np.isfinite(cost)].tolist() or 0)))
-        self.penalty = np.full(len(land.tables.sums) - land.tables.rules + 2, np.nan)
+        self.penalty = np.full(len(land.tables.site_sums) - land.tables.rules + 2, np.nan)
         self.rise = np.nan  # of a typical uphill move
 
     @property
@@ -95,8 +95,8 @@ class Annealer:
         self._walk(plan, tally, _STAGE_MOVES[0], 0.0, 1.0, False)
         self.rise = tally[2] / tally[0] if tally[0] and np.isfinite(tally[2]) else 1.0
         size = max(1, int(plan.open.sum()))
-        rules = tables.sums[tables.rules :, : -1 : max(1, len(plan.open) // 20)]
-        sums = np.ptp(rules, axis=1).sum(axis=1) / size / 10
+        spread = np.ptp(tables.sums[:, : -1 : max(1, len(plan.open) // 20)], axis=1)
+        sums = self._by_sum(spread)[tables.rules :] / size / 10
         sums += np.abs(tables.site_sums[tables.rules :, :-1]).mean(axis=1)
         typical = np.array([*sums, tables.amounts[1].sum() / size / 5, 1.0])
         self._first = self.rise / np.where(typical > 0, typical, 1.0)
@@ -115,11 +115,18 @@ class Annealer:
             site.copy(),
         )  # fmt: skip
 
+    def _by_sum(self, values: np.ndarray) -> np.ndarray:
+        """A value for each row of each table, added up for each sum."""
+        tables = self.land.tables
+        return np.bincount(tables.owners.ravel(), values.ravel(), len(tables.site_sums))
+
     def _totals(self, plan: moves.Plan) -> moves.Totals:
         """Worked out afresh, so that rounding errors do not pile up."""
         tables, site, rows = self.land.tables, plan.site, np.arange(len(plan.site))
         plan.excess[:] = self.land.side.excess(np.flatnonzero(plan.open))
-        sums = tables.sums[:, site, rows].sum(axis=1) + tables.site_sums @ np.append(plan.open, 1.0)
+        sums = self._by_sum(tables.sums[:, site, rows]) + tables.site_sums @ np.append(
+            plan.open, 1.0
+        )
         loads = np.array([np.bincount(site, x, len(plan.open) + 1) for x in tables.amounts])
         bins, pulls = histogram()[:, : None if tables.bin_width else 0], np.zeros((3, 0))
         if tables.bin_width:

@@ -24,6 +24,7 @@ class Filling:
     `by_size`, which packs tightly, and otherwise by what they would lose at their second choice.
     """
 
+    rows: slice
     amounts: np.ndarray
     room: np.ndarray
     reach: np.ndarray
@@ -31,14 +32,14 @@ class Filling:
     by_size: bool
 
     def sites(self, task: Task, masks: np.ndarray) -> np.ndarray:
-        """The site of each row in each plan, or -1."""
+        """The site of each of its rows in each plan, or -1."""
         used = np.flatnonzero(masks.any(axis=0))
         room = np.where(masks[:, used], self.room[used], -1.0)
         if self.level:
             room = np.minimum(room, self.amounts.sum() / np.maximum(masks.sum(axis=1), 1)[:, None])
-        site = np.empty((len(masks), len(task.rows)), np.int64)
-        urgency = task.weight / np.where(self.amounts > 0, self.amounts, 1.0)
-        costs, room = task.columns(used), np.ascontiguousarray(room)
+        site = np.empty((len(masks), len(self.amounts)), np.int64)
+        urgency = task.weight[self.rows] / np.where(self.amounts > 0, self.amounts, 1.0)
+        costs, room = map(np.ascontiguousarray, (task.columns(used)[:, self.rows], room))
         keys = np.tile(-self.amounts.astype(float), (len(masks), 1))
         if not self.by_size:
             _regrets(costs, room, self.reach, keys)
@@ -47,20 +48,24 @@ class Filling:
         return np.append(used, -1)[site]
 
 
-def fillings(task: Task) -> list[Filling]:
-    """The ways worth trying for this task, besides sending everyone to the nearest site."""
+def fillings(task: Task) -> list[list[Filling]]:
+    """The ways worth trying, besides sending everyone to the nearest site; each by scenario."""
     own = task.structure
     loss, capacities = own.objective, [x for x in own.loads if np.isfinite(x.high).any()]
     level = any(isinstance(term, LargestLoad) for term in leaves(loss))
     level = level or any(np.any(loads.low) for loads in own.loads)
-    amounts = np.array(capacities[0].amount if capacities else task.weight)
-    room = capacities[0].high if capacities else np.full(len(task.always), np.inf)
-    reach = np.full(len(amounts), LARGEST) if own.radius is None else own.radius
+    reach = np.full(len(task.rows), LARGEST) if own.radius is None else own.radius
     if isinstance(loss, Sum) and isinstance(loss.trips, Step) and not task.serves_all:
         reach = np.minimum(reach, loss.trips.radius)
+    parts = []
+    for rows in [span.rows for span in task.spans] or [slice(None)]:
+        limit = next((x for x in capacities if x.amount[rows].any()), None)
+        amounts = np.array((task.weight if limit is None else limit.amount)[rows])
+        room = np.full(len(task.always), np.inf) if limit is None else limit.high
+        parts.append((rows, amounts, room, reach[rows]))
     levels = [False] * bool(capacities) + [True] * level
     return [
-        Filling(amounts, room, reach, level, by_size)
+        [Filling(*part, level, by_size) for part in parts]
         for level in levels
         for by_size in (False, True)
     ]

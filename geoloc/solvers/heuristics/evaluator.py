@@ -64,7 +64,7 @@ class Evaluator:
             return values, violations, np.empty(0)
         sites = trial.site.copy()
         for filling in self._fillings:
-            other = filling.sites(task, masks)
+            other = np.hstack([part.sites(task, masks) for part in filling])
             value, violation = task.judge(Trial(task, masks, other))
             wins = (violation < violations) | ((violation == violations) & (value < values))
             values[wins], violations[wins], sites[wins] = value[wins], violation[wins], other[wins]

@@ -17,7 +17,8 @@ from geoloc.model.structure import (
     exponentials,
 )
 from geoloc.model.task import Task
-from geoloc.model.trips import LARGEST, Proportional, charges, terms_of
+from geoloc.model.trips import LARGEST, charges, reads_of, tabled, terms_of
+from geoloc.solvers.core.from_task import table_count
 from geoloc.solvers.core.side import Side, loosened
 
 SUM, LOG_SUM, LONGEST, LOAD, DIFFERENCES = range(5)
@@ -47,10 +48,14 @@ class Terms(NamedTuple):
 
 
 class Tables(NamedTuple):
-    """Sites by rows, with a last site for none. Sums from ``rules`` on must be at most 0."""
+    """Sites by rows, with a last site for none. Sums from ``rules`` on must be at most 0.
+
+    Row i of the table ``sums[k]`` counts in the sum ``owners[k, i]``.
+    """
 
     trips: np.ndarray
     sums: np.ndarray
+    owners: np.ndarray
     site_sums: np.ndarray  # by sum and site, with the constant last
     rates: np.ndarray  # of each sum, on the rows' expected costs under gravity
     pull: np.ndarray  # empty without gravity
@@ -90,7 +95,9 @@ def has_landscape(task: Task) -> bool:
         return False
     if any(type(term) not in _KINDS for term in terms) or (task.free and "nearest" in own.reads):
         return False
-    cells = len(task.rows) * len(task.always) * (2 + len(terms) + len(own.sums))
+    cells = (
+        len(task.rows) * len(task.always) * (2 + table_count(task) + (terms[0] is own.objective))
+    )
     return cells <= _MOST_CELLS and fits(16.0 * cells) and not (task.gravity and task.pull is None)
 
 
@@ -115,13 +122,21 @@ def landscape_of(task: Task, level: float) -> Landscape:
     far = np.minimum(trips, 2 * longest + 1)
     radius = np.full(rows, LARGEST) if own.radius is None else own.radius
     must = task.serves_all or own.radius is not None
-    tables, rates = np.zeros((len(sums) + must, *trips.shape)), np.zeros((len(sums) + must, rows))
-    site_sums = np.zeros((len(tables), sites + 1))
+    functions, owners = tabled([one.trips for one in sums], rows)
+    owners = np.vstack([owners, np.full((int(must), rows), len(sums))])
+    tables, site_sums = (
+        np.zeros((len(owners), *trips.shape)),
+        np.zeros((len(sums) + must, sites + 1)),
+    )
     for k, one in enumerate(sums):
         site_sums[k, :-1], site_sums[k, -1] = one.sites, one.constant
-        for factor, function in terms_of(one.trips):
-            if task.gravity and isinstance(function, Proportional) and function.reads == "expected":
-                rates[k] += factor * function.rate
+    rates = np.zeros((len(site_sums) * bool(task.gravity), rows))
+    for k, joined in enumerate(functions):
+        for factor, function in terms_of(joined):
+            if task.gravity and reads_of(function) == {"expected"}:  # which is in proportion
+                rates[owners[k], np.arange(rows)] += factor * function(
+                    np.ones(rows), np.arange(rows)
+                )
             else:
                 paid = charges(function, far if must else trips, np.arange(rows), False)
                 tables[k] += factor * np.minimum(paid, 1e100)
@@ -138,6 +153,7 @@ def landscape_of(task: Task, level: float) -> Landscape:
     scored = Tables(
         trips=far if LONGEST in kinds or DIFFERENCES in kinds or task.gravity else trips,
         sums=tables,
+        owners=owners,
         site_sums=site_sums,
         rates=rates,
         pull=np.zeros((0, rows)) if pull is None else np.ascontiguousarray(pull.T),

@@ -62,10 +62,13 @@ def _shift(tables: Tables, plan: Plan, totals: Totals, count: int) -> None:
     sums, loads, bins, trips = totals.sums[1], totals.loads[1], totals.histogram[1], tables.trips
     rows, to, site = plan.changes[0], plan.changes[1], plan.site
     for k in range(len(tables.sums)):
-        table, change = tables.sums[k], 0.0
+        table, owner, change = tables.sums[k], tables.owners[k, 0], 0.0
         for c in range(count):
+            if tables.owners[k, rows[c]] != owner:
+                sums[owner] += change
+                owner, change = tables.owners[k, rows[c]], 0.0
             change += table[to[c], rows[c]] - table[site[rows[c]], rows[c]]
-        sums[k] += change
+        sums[owner] += change
     longest, shortened = 0.0, False
     for c in range(count):
         i, new = rows[c], trips[to[c], rows[c]]
@@ -128,7 +131,7 @@ def _score(
     """The move's value, and the smoother one that guides the search. Notes its violations."""
     sums, loads, bins = totals.sums[1], totals.loads[1], totals.histogram[1]
     violation, members = control.violation[1], plan.members[: plan.members[-1]]
-    for k in range(tables.rules, len(tables.sums)):
+    for k in range(tables.rules, len(tables.site_sums)):
         violation[k - tables.rules] = sums[k] if sums[k] > 1e-9 else 0.0
     violation[-2], violation[-1] = 0.0, sums[-1] if sums[-1] > 1e-10 else 0.0
     for j in members[: len(members) if len(tables.limits[0]) else 0]:
@@ -283,7 +286,7 @@ def walk(
                     _toggle(plan, j)
                     totals.sums[1, -1] += flip(side, j, sign, plan.excess)
                     totals.loads[1, 0, j] = totals.loads[1, 1, j] = 0.0
-                    for k in range(len(tables.sums)):
+                    for k in range(len(tables.site_sums)):
                         totals.sums[1, k] += sign * tables.site_sums[k, j]
         value, guide = np.inf, np.inf
         # A move that breaks the side constraints by far more than moves ever gain is not scored.

@@ -36,7 +36,7 @@ class Dual:
     ) -> None:
         model, ranges = relaxation.model, ranges.astype(np.int64)
         self.relaxation, self._ranges, self._rows = relaxation, ranges, len(model.demand)
-        size, sums, values = len(model.fixed), len(model.sums), start.multipliers.copy()
+        size, sums, values = len(model.fixed), model.summed, start.multipliers.copy()
         low, high = ranges[:, :size]
         free, share = np.flatnonzero(low < high), np.append(np.clip(start.share, low, high), 1.0)
         self._limits = Limits(
@@ -47,6 +47,7 @@ class Dual:
             parent=relaxation.groups.parent,
             ranges=ranges,
             free=free,
+            owners=model.owners.reshape(len(model.sums), self._rows),
             terms=model.terms,
             squared=model.power == 2,
         )
@@ -58,7 +59,7 @@ class Dual:
             reduced=np.zeros((sums + 1, size + 1)),
             mass=np.zeros(size + 1),
             load=np.zeros(size + 1),
-            marginal=np.zeros((sums, self._rows)),
+            marginal=np.zeros((len(model.sums), self._rows)),
             best=np.append(values, np.zeros(size)),
             state=np.array([-np.inf, schedule.step_size, np.nan, schedule.cooling]),
         )
@@ -113,11 +114,12 @@ class Dual:
             advance(lists, self._limits, now, self._shares, 0, cutoff)
             self._set_steps()
         self._climbs += 1
-        before = now.multipliers[: rows + len(now.marginal)].copy()
+        before = now.multipliers[: rows + len(now.reduced) - 1].copy()
         reach = advance(lists, self._limits, now, self._shares, _ROUNDS, cutoff)
         moved = now.multipliers[: len(before)] - before
+        own = moved[:rows] - (moved[rows + self._limits.owners] * now.marginal).sum(axis=0)
         # A multiplier that has run one way all along has further to go than its scale supposed.
-        scale[np.abs(moved[:rows] - moved[rows:] @ now.marginal) > _LAG * reach * scale] *= 3
+        scale[np.abs(own) > _LAG * reach * scale] *= 3
         self.work += _ROUNDS * (lists.starts[-1] // 3 + 20 * (rows + len(self.share))) + 300_000
 
     def _set_steps(self) -> None:
@@ -161,7 +163,7 @@ class Dual:
         # Where few shares are in play, a step should move about one more site and no more.
         largest = (sums[:, free] ** 2).max(axis=1)
         for k in np.flatnonzero(largest == 0):
-            largest[k] = (np.abs(model.sums[k][0]).max() * self._rows / model.low or 1.0) ** 2
+            largest[k] = (model.sizes[k] * (model.owners == k).sum() / model.low or 1.0) ** 2
         excess = np.append(now.slope[on_sites], np.ones(len(groups)))
         floor = np.append(0.01 * largest, 0.3 * np.clip(excess**2, 1e-5, 1))
         return crowded + floor * mobility.sum() / (now.share[free].sum() + 0.3)

@@ -30,7 +30,7 @@ class Relaxation:
     def of(cls, model: Model) -> "Relaxation":
         size = len(model.fixed)
         # Every table rises with the trip, so any mix of them gives the same order.
-        key = model.priced(np.array([1 / (np.abs(x[0]).max() or 1) for x in model.sums]))
+        key = model.priced(1 / np.where(model.sizes > 0, model.sizes, 1.0))
         depth = size if key.size <= _WHOLE_LISTS else min(size, 100 + 8 * size // model.low)
         if depth < size:
             order = np.argpartition(key, depth, axis=1)[:, : depth + 1]
@@ -53,7 +53,7 @@ class Relaxation:
     @cached_property
     def rows(self) -> tuple[sparse.csr_array, sparse.csr_array, np.ndarray]:
         """The constraints on sites alone, their squares, and the sites' own part of each sum."""
-        matrix, sums = self.model.matrix, len(self.model.sums)
+        matrix, sums = self.model.matrix, self.model.summed
         return matrix[sums:], matrix[sums:].power(2), matrix[:sums].toarray()
 
     def restrict(self, opened: np.ndarray, allowed: np.ndarray) -> bool:

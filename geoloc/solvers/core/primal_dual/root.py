@@ -23,7 +23,9 @@ class PrimalDualRoot:
         self.best, model, relaxation = best, best.model, Relaxation.of(best.model)
         values, price, *_ = start or best.first_multipliers()
         (rows, size), (starts, _, costs) = model.cost.shape, relaxation.lists
-        priced = np.append(1.0, values[rows:][: len(model.sums)]) @ costs
+        priced = costs[0].copy()
+        for owner, table in zip(model.owners, costs[1:], strict=True):
+            priced += np.repeat(values[rows + owner], np.diff(starts)) * table
         second = np.minimum(starts[:-1] + 2 * size // model.low, starts[1:] - 1)
         least = priced[starts[:-1]]
         span = priced[starts[1:] - 1] - least
@@ -31,7 +33,7 @@ class PrimalDualRoot:
         scale = np.maximum(scale, 0.3 * (priced[second] - least))
         scale += 0.01 * scale.mean() or 1e-3 * model.fixed.std() or 1.0
         low, high = model.forced.astype(np.int64), np.ones(size, np.int64)
-        high *= propagate(model.side, len(model.sums), low, high)
+        high *= propagate(model.side, model.summed, low, high)
         count = np.clip(best.count, model.low, model.high) - low.sum()
         share = np.full(size, max(count, 1) / max((low < high).sum(), 1))
         ranges = np.array([[*low, model.low], [*high, model.high]])

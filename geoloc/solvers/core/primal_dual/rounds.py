@@ -23,7 +23,7 @@ class Lists(NamedTuple):
 
     starts: np.ndarray
     sites: np.ndarray
-    costs: np.ndarray  # their own, and then those in each sum
+    costs: np.ndarray  # their own, and then those in each table of sums
 
 
 class Limits(NamedTuple):
@@ -36,6 +36,7 @@ class Limits(NamedTuple):
     parent: np.ndarray
     ranges: np.ndarray
     free: np.ndarray  # positions of the sites that are undecided
+    owners: np.ndarray  # by table and row, the side constraint that the table counts in
     terms: int
     squared: bool  # whether the norm of the terms is Euclidean, and not their largest
 
@@ -54,7 +55,7 @@ class Iterate(NamedTuple):
     reduced: np.ndarray  # each site's reduced cost, and then its coefficient in each sum
     mass: np.ndarray  # the scales of the rows that bid for each site
     load: np.ndarray  # and their demand
-    marginal: np.ndarray  # what each sum is at each row's last bid
+    marginal: np.ndarray  # what each table holds at each row's last bid
     best: np.ndarray  # the multipliers of the best bound, and then the reduced costs there
     state: np.ndarray
 
@@ -87,22 +88,25 @@ def restrict(lists: Lists, sure: np.ndarray, high: np.ndarray, out: Lists) -> bo
 
 
 @inner_kernel
-def _move_rows(lists: Lists, now: Iterate, step: float, weigh: bool, priced: np.ndarray) -> float:
+def _move_rows(
+    lists: Lists, owners: np.ndarray, now: Iterate, step: float, weigh: bool, priced: np.ndarray
+) -> float:
     """Move each row's multiplier by its step times the share that it lacks at the new value."""
     (starts, sites, costs), multipliers, share, scale = lists, now.multipliers, now.share, now.scale
     rows, sums, one = len(starts) - 1, len(costs) - 1, np.uint64(1)  # unsigned: no wraparound
     reduced, own, mass, marginal, total = now.reduced[0], costs[0], now.mass, now.marginal, 0.0
-    # There is seldom more than one sum, so the first is kept out of the inner loops.
-    first, coefficient = costs[min(sums, 1)], now.reduced[min(sums, 1)]
-    factor = multipliers[rows] if sums else 0.0
+    # There is seldom more than one table, so the first is kept out of the inner loops.
+    first, coefficients = costs[min(sums, 1)], now.reduced
     for i in range(rows):
+        owner = owners[0, i] if sums else 0
+        factor = multipliers[rows + owner] if sums else 0.0
         begin, end, size = np.uint64(starts[i]), np.uint64(starts[i + 1]), step * scale[i]
         value, e = multipliers[i] + size, begin
         while e < end:
             cost = own[e] + factor * first[e]
             if sums > 1:
                 for k in range(1, sums):
-                    cost += multipliers[rows + k] * costs[k + 1, e]
+                    cost += multipliers[rows + owners[k, i]] * costs[k + 1, e]
             if cost >= value:
                 break
             priced[e - begin] = cost
@@ -121,12 +125,12 @@ def _move_rows(lists: Lists, now: Iterate, step: float, weigh: bool, priced: np.
             marginal[0, i] = last = first[bid]
             at = begin
             while first[at] < last:  # the sum rises along the list
-                coefficient[sites[at]] += first[at] - last
+                coefficients[owner + 1, sites[at]] += first[at] - last
                 at += one
         for k in range(1, sums):
             marginal[k, i] = last = costs[k + 1, bid]
             for q in range(begin, e):
-                now.reduced[k + 1, sites[q]] += costs[k + 1, q] - last
+                coefficients[owners[k, i] + 1, sites[q]] += costs[k + 1, q] - last
     return total
 
 
@@ -191,11 +195,12 @@ def _violations(limits: Limits, now: Iterate, rows: int) -> None:
             side.site_starts[j], side.site_starts[j + 1] if share[j] > _NEGLIGIBLE else 0
         ):
             slope[rows + side.site_rows[e]] += side.site_values[e] * share[j]
-    for k in range(len(now.marginal)):
+    for m in range(len(now.reduced) - 1):
         for j in range(len(share)):
-            slope[rows + k] += now.reduced[k + 1, j] * share[j]
+            slope[rows + m] += now.reduced[m + 1, j] * share[j]
+    for k in range(len(now.marginal)):
         for i in range(rows):
-            slope[rows + k] += now.marginal[k, i]
+            slope[rows + limits.owners[k, i]] += now.marginal[k, i]
 
 
 @inner_kernel
@@ -219,9 +224,10 @@ def _move_limits(limits: Limits, now: Iterate, rows: int, step: float) -> None:
         new = slope[m]
         if m < rows + terms:
             new = new / (np.sqrt(size) if limits.squared else size) if size > 0 else values[m]
-        for i in range(rows if m < rows + len(now.marginal) else 0):
-            values[i] += (new - values[m]) * now.marginal[m - rows, i]
-        values[m] = new
+        slope[m], values[m] = new - values[m], new
+    for k in range(len(now.marginal)):
+        for i in range(rows):
+            values[i] += slope[rows + limits.owners[k, i]] * now.marginal[k, i]
     for g in range(len(limits.fixed), len(limits.parent) - 1):
         m, size = first + g, step * scale[first + g]
         above = max(values[m] + size * (slope[m] - limits.ranges[1, g]), 0.0)
@@ -270,7 +276,7 @@ def advance(
         if len(limits.demand):
             bound = _move_loaded_rows(lists, limits, now, step, rounds == 0, scratch)
         else:
-            bound = _move_rows(lists, now, step, rounds == 0, scratch[0])
+            bound = _move_rows(lists, limits.owners, now, step, rounds == 0, scratch[0])
         bound += _price_limits(limits, now, rows)
         if rounds:
             for f in range(len(free)):
