@@ -98,6 +98,7 @@ if TYPE_CHECKING:
         grid_instance,
         pareto,
         payoff_table,
+        phases,
         sweep,
     )
 
@@ -116,7 +117,7 @@ _HOMES = {
     "Overlap Plan Problem Quota Relocate Require Rule SiteCount SiteSum Spacing TotalCost "
     "MinLoad Robust Trial TripSum Within equity structure",
     "solvers": "BinaryGA GA ImprovedGA PSO Pulp UtilityGreedy evaluate next_best pulp_model solve",
-    "tradeoffs": "RLTP compare gravity_instance grid_instance pareto payoff_table sweep",
+    "tradeoffs": "RLTP compare gravity_instance grid_instance pareto payoff_table phases sweep",
     "present": "read_plan",
     "study": "check_study copy_example run_study",
 }
@@ -196,6 +197,7 @@ __all__ = [
     "overlay",
     "pareto",
     "payoff_table",
+    "phases",
     "pulp_model",
     "read_comparisons",
     "read_costs",

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import pickle
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from os import PathLike
 from typing import Any, Literal, NamedTuple
@@ -284,21 +284,89 @@ class Plan:
         unused = ["probability"] * (self.details["robust"]["kind"] != "mean")
         return table.drop(columns=unused).rename_axis("scenario")
 
+    def build_order(self, *, time_limit: float | None = 60) -> pd.DataFrame:
+        """The new sites in the order to build them: at each step, the one that gains most.
+
+        A row has the ``step``, the objective's ``value`` with the sites so far, and the ``gain`` on
+        the step before; the ``mean_cost`` and ``max_cost`` of those who are served, and the weight
+        ``unserved``; and the rules on service that it ``breaks``. While some who must be served are
+        not, the value is infinite, and the site that serves the most comes next. A plan from
+        `phases` keeps to its phases.
+
+        Examples
+        --------
+        >>> import geoloc as gl
+        >>> problem = gl.Problem([[9, 1, 5], [9, 8, 2]], weight=[10, 20], existing=[0])
+        >>> gl.solve(problem, gl.TotalCost(), p=2).build_order()[["value", "gain"]]
+              value   gain
+        site
+        2      90.0  180.0
+        1      50.0   40.0
+        """
+        from geoloc.solvers.priorities import build_order
+
+        stored = self._build_order
+        return build_order(self, time_limit) if stored is None else stored.copy()
+
+    def outages(self, *, time_limit: float | None = 60) -> pd.DataFrame:
+        """What closing each open site alone would cost, the dearest first.
+
+        A row has the objective's ``value`` without the site, and the ``loss`` against the plan; the
+        site's ``load``, the weight of it that ``goes_to`` each other site, and the mean
+        ``extra_cost`` of those trips; the weight that is newly ``unserved``, and its
+        ``unserved_rows``; and the rules on service that the closure ``breaks``. Capacities hold, so
+        some may be left without a place. If all must be served, the loss is then infinite.
+
+        Examples
+        --------
+        >>> import geoloc as gl
+        >>> problem = gl.Problem([[1, 5], [np.inf, 2]], weight=[10, 20])
+        >>> gl.solve(problem, gl.TotalCost(), p=2).outages()[["loss", "goes_to", "unserved"]]
+              loss    goes_to  unserved
+        site
+        1      inf         {}      20.0
+        0     40.0  {1: 10.0}       0.0
+        """
+        from geoloc.solvers.priorities import outages
+
+        return outages(self, time_limit) if self._outages is None else self._outages.copy()
+
     def to_gpkg(
-        self, path: str | PathLike[str], *, surface: Any = None, network: Any = None
+        self,
+        path: str | PathLike[str],
+        *,
+        surface: Any = None,
+        network: Any = None,
+        build_order: bool = False,
+        outages: bool = False,
     ) -> None:
-        """Write a styled GeoPackage, with a `Surface`'s classes and a `Network`'s roads."""
+        """Write a styled GeoPackage, with a `Surface`'s classes and a `Network`'s roads.
+
+        `build_order` and `outages` add those tables as layers.
+        """
         from geoloc.present.gis import write_gpkg
 
-        write_gpkg(self, path, surface=surface, roads=None if network is None else network.roads)
+        plan = _with_asked(self, build_order, outages)
+        write_gpkg(plan, path, surface=surface, roads=None if network is None else network.roads)
 
     def to_html(
-        self, path: str | PathLike[str], *, surface: Any = None, network: Any = None
+        self,
+        path: str | PathLike[str],
+        *,
+        surface: Any = None,
+        network: Any = None,
+        build_order: bool = False,
+        outages: bool = False,
     ) -> None:
-        """Write the report: one page that works offline. A `Network` adds roads to its map."""
+        """Write the report: one page that works offline. A `Network` adds roads to its map.
+
+        `build_order` and `outages` add a section each.
+        """
         from geoloc.present.report import write_report
 
-        write_report(self, path, surface=surface, network=network)
+        write_report(
+            _with_asked(self, build_order, outages), path, surface=surface, network=network
+        )
 
     def plot(
         self,
@@ -332,6 +400,32 @@ class Changes(NamedTuple):
     share: np.ndarray
     before: np.ndarray
     after: np.ndarray
+
+
+def _with_asked(plan: Plan, build_order: bool, outages: bool) -> Plan:
+    tables = plan.build_order() if build_order else None, plan.outages() if outages else None
+    return with_tables(plan, *tables)
+
+
+def with_tables(plan: Plan, build_order: pd.DataFrame | None, outages: pd.DataFrame | None) -> Plan:
+    """The plan with these as part of it, so that its files show them."""
+    given = {"_build_order": build_order, "_outages": outages}
+    return replace(plan, **{name: table for name, table in given.items() if table is not None})
+
+
+def tables_of(plan: Plan) -> tuple[pd.DataFrame | None, pd.DataFrame | None]:
+    """The build order and the outages, where they are part of the plan."""
+    return plan._build_order, plan._outages
+
+
+def model_of(plan: Plan) -> Model | None:
+    return plan._model
+
+
+def phase_of(plan: Plan) -> dict[Hashable, int]:
+    """The phase in which each new site opens; empty if the plan has no phases."""
+    found = plan.details.get("phases", {"table": [], "phase": 0})
+    return {site: row["phase"] for row in found["table"][: found["phase"]] for site in row["added"]}
 
 
 def is_split(plan: Plan) -> bool:

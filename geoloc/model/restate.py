@@ -12,6 +12,7 @@ from geoloc.model.base import Objective, Rule
 from geoloc.model.objectives.equity import KolmPollak, MaxLoad
 from geoloc.model.objectives.robust import robust_in
 from geoloc.model.objectives.travel import MaxCost
+from geoloc.model.problem import Problem
 from geoloc.model.rules.sites import Forbid, Require
 from geoloc.model.stack import Stack
 from geoloc.model.structure import (
@@ -156,3 +157,10 @@ def among(task: Task, names: Iterable[str]) -> Task:
 def service_rules(task: Task) -> list[Rule]:
     """The rules that depend on who goes where."""
     return [rule for rule in task.rules if any(part._travels for part in rule._parts())]
+
+
+def posed(
+    problem: Problem, loss: Loss, limits: Iterable[Limit], p: int, rules: Iterable[Rule]
+) -> Task:
+    """A task on a problem of a solver's own making. Rows need be served only if a limit says so."""
+    return Task(problem, _Minimise(loss), p=p, rules=[*rules, *map(_Obey, limits)])

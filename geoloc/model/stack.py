@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -168,6 +168,10 @@ class Span:
     @property
     def rows(self) -> slice:
         return slice(self.start, self.stop)
+
+    def inner(self, other: "Span") -> "Span":
+        """A run within these rows, as one among all the rows."""
+        return replace(self, start=self.start + other.start, stop=self.start + other.stop)
 
     def spread(self, values: np.ndarray | float, elsewhere: float = 0.0) -> np.ndarray:
         """The scenario's values by row, placed among all the rows."""

@@ -25,7 +25,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from geoloc.model.milp.cliques import keep_apart
-from geoloc.model.trips import LARGEST, Mixed, TripFunction, linear_of, on_rows, terms_of
+from geoloc.model.trips import LARGEST, Mixed, TripFunction, linear_of, placed, terms_of
 
 if TYPE_CHECKING:
     from geoloc.model.milp.formulation import Formulation
@@ -133,7 +133,7 @@ class Sum(Loss, Limit):
         return Sum(self.trips, self.sites, self.constant - limit)
 
     def _on(self, span: Span) -> Sum:
-        return replace(self, trips=on_rows(self.trips, span))
+        return replace(self, trips=placed(self.trips, span))
 
 
 @dataclass(frozen=True, eq=False)

@@ -71,31 +71,46 @@ class Piecewise:
                 paid[*before, own] += factor * function(cost[*before, own], row[own] - span.start)
         return paid
 
+    @property
+    def has_known_kinds(self) -> bool:
+        return any(isinstance(one, Proportional | Step) for _, _, one in self.pieces)
+
     def plainest(self) -> TripFunction:
         """As one function of a kind that solvers know, if each row has just one piece of it."""
-        spans = {span for span, _, _ in self.pieces}
-        kinds, total = {type(one) for _, _, one in self.pieces}, self.pieces[0][0].total
-        if len(spans) < len(self.pieces) or sum(x.stop - x.start for x in spans) < total:
+        pieces = sorted(self.pieces, key=lambda piece: piece[0].start)
+        ends = [0, *(span.stop for span, _, _ in pieces)]
+        if ends != [*(span.start for span, _, _ in pieces), pieces[0][0].total]:
             return self
 
         def joined(name: str, scaled: bool = True) -> np.ndarray:
-            pieces = sorted(self.pieces, key=lambda piece: piece[0].start)
             return np.concatenate([getattr(one, name) * by**scaled for _, by, one in pieces])
 
-        if kinds == {Proportional}:
+        if (kinds := {type(one) for _, _, one in pieces}) == {Proportional}:
             return Proportional(joined("rate"), self.reads)
         if kinds == {Step}:
             return Step(joined("radius", scaled=False), joined("gain"), self.reads)
         return self
 
 
-def on_rows(function: TripFunction | None, span: Span) -> TripFunction | None:
-    """One scenario's function, as a function of all the rows of its stack."""
-    pieces = (
-        Piecewise(((span, factor, one),), getattr(one, "reads", "served"))
-        for factor, one in terms_of(function)
-    )
-    return Mixed.of(tuple((1.0, piece) for piece in pieces))
+def _padded(span: Span, factor: float, function: TripFunction) -> TripFunction:
+    """A piece as a function of all the rows, of its own kind if solvers know that."""
+    if isinstance(function, Proportional):
+        return Proportional(span.spread(factor * function.rate), function.reads)
+    if isinstance(function, Step):
+        gain = span.spread(factor * function.gain)
+        return Step(span.spread(function.radius, -1.0), gain, function.reads)
+    return Piecewise(((span, factor, function),), "served")
+
+
+def placed(function: TripFunction | None, span: Span) -> TripFunction | None:
+    """The function of one run of rows, such as a scenario's, as a function of all the rows."""
+    terms = []
+    for factor, one in terms_of(function):
+        pieces: Any = ((span, 1.0, one),)
+        if isinstance(one, Piecewise):
+            pieces = tuple((span.inner(own), *rest) for own, *rest in one.pieces)
+        terms.append((factor, Piecewise(pieces, getattr(one, "reads", "served"))))
+    return Mixed.of(tuple(terms))
 
 
 def _merged(terms: Terms) -> Terms:
@@ -166,7 +181,7 @@ def tabled(
             owners.append(np.full(rows, -1))
         tables[k] += terms
         owners[k][own] = place
-    filled = np.array([np.where(x < 0, x.max(), x) for x in owners], np.int64)
+    filled = np.array([np.where(x < 0, x.max(initial=0), x) for x in owners], np.int64)
     return [Mixed.of(terms) for terms in tables], filled.reshape(len(tables), rows)
 
 
@@ -187,10 +202,8 @@ def charges(function: TripFunction | None, cost: np.ndarray, row: Any, serve: bo
 
 def linear_of(function: TripFunction, model: Formulation) -> Linear:
     """The sum of a function over the rows, in a MILP."""
-    if isinstance(function, Piecewise):
-        first, *rest = (
-            by * linear_of(one, model._in(x.scenario)) for x, by, one in function.pieces
-        )
+    if isinstance(function, Piecewise) and function.has_known_kinds:
+        first, *rest = (linear_of(_padded(*piece), model) for piece in function.pieces)
         return sum(rest, first)
     if isinstance(function, Proportional):
         return function.rate @ (model.expected_cost if function.reads == "expected" else model.cost)

@@ -71,6 +71,15 @@ def whole(value: Any, what: str, *, low: int = 0, high: float = np.inf) -> int:
     return int(value)
 
 
+def seconds(time_limit: Any) -> float:
+    """Check a time limit. None is no limit."""
+    if time_limit is None or time_limit == np.inf:
+        return np.inf
+    if number(time_limit, "time_limit") <= 0:
+        raise InputError(f"time_limit must be above 0 seconds, not {time_limit}.")
+    return float(time_limit)
+
+
 def require_unique(index: pd.Index, what: str) -> None:
     if not index.is_unique:
         repeated = some(index[index.duplicated()].unique())

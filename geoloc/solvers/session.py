@@ -15,7 +15,7 @@ from geoloc.model.base import Answer, resolve
 from geoloc.model.restate import alone
 from geoloc.model.task import Count, Task
 from geoloc.model.trial import Allocation
-from geoloc.model.values import number, site_mask, whole
+from geoloc.model.values import number, seconds, site_mask, whole
 from geoloc.solvers import explain
 from geoloc.solvers.baseline import today_of
 from geoloc.solvers.core.incumbent import TaskIncumbent
@@ -158,10 +158,7 @@ def open_session(
     start: Any = None,
 ) -> Session:
     """Check the arguments of `solve`, and start its clock."""
-    unlimited = time_limit is None or time_limit == np.inf
-    deadline = Deadline(np.inf if unlimited else number(time_limit, "time_limit"))
-    if deadline.seconds <= 0:
-        raise InputError(f"time_limit must be above 0 seconds, not {time_limit}.")
+    deadline = Deadline(seconds(time_limit))
     if not isinstance(method, Method) and not (isinstance(method, str) and method in _METHODS):
         raise InputError(
             f"method is 'auto', 'milp', 'search' or an object such as GA(), not {method!r}. "

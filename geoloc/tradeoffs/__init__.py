@@ -3,6 +3,7 @@
 from geoloc.tradeoffs.comparison import compare
 from geoloc.tradeoffs.fronts import pareto, payoff_table
 from geoloc.tradeoffs.instances import gravity_instance, grid_instance
+from geoloc.tradeoffs.phasing import phases
 from geoloc.tradeoffs.rltp import RLTP
 from geoloc.tradeoffs.sweeps import sweep
 
@@ -13,5 +14,6 @@ __all__ = [
     "grid_instance",
     "pareto",
     "payoff_table",
+    "phases",
     "sweep",
 ]

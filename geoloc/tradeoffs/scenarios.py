@@ -17,6 +17,7 @@ from geoloc.model import (
     Objective,
     Overlap,
     Problem,
+    Robust,
     Rule,
     Within,
 )
@@ -77,7 +78,7 @@ def _widened(part: Any, old: float, new: float) -> Any:
     if isinstance(part, Compromise):
         goals = {_widened(goal, old, new): weight for goal, weight in part.objectives.items()}
         return replace(part, objectives=goals)
-    if isinstance(part, Bound):
+    if isinstance(part, Bound | Robust):
         return replace(part, objective=_widened(part.objective, old, new))
     changes = isinstance(part, _HAS_RADIUS) and part.radius == old
     return replace(part, radius=new) if changes else part

@@ -4,7 +4,7 @@ Nothing here uses geoloc's own arithmetic: each formula is written again from it
 """
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import combinations, product
 
 import numpy as np
@@ -267,15 +267,42 @@ def allocations(case, opened):
     return (dict(zip(case.rows, choice, strict=True)) for choice in product(*choices))
 
 
-def best_value(case):
-    """None if there is no plan."""
-    everything = range(len(case.sites))
-    values = [
-        value(case, case.objective, opened, served)
-        for size in range(len(case.sites) + 1)
-        for opened in combinations(everything, size)
-        if sites_obey(case, opened)
+def loss_on(case, opened):
+    """The least loss on these open sites, whatever their number; None if they cannot serve."""
+    sign = -1 if case.objective in MAXIMISED else 1
+    losses = [
+        sign * value(case, case.objective, opened, served)
         for served in allocations(case, opened)
         if service_obeys(case, opened, served)
     ]
-    return (max if case.objective in MAXIMISED else min)(values, default=None)
+    return min(losses, default=None)
+
+
+def losses(case):
+    """The least loss of every choice of sites that obeys the rules."""
+    size = len(case.sites)
+    choices = (x for count in range(size + 1) for x in combinations(range(size), count))
+    found = {opened: loss_on(case, opened) for opened in choices if sites_obey(case, opened)}
+    return {opened: loss for opened, loss in found.items() if loss is not None}
+
+
+def best_value(case):
+    """None if there is no plan."""
+    loss = min(losses(case).values(), default=None)
+    return loss and (-loss if case.objective in MAXIMISED else loss)
+
+
+def varied(case, rng):
+    """Another future: other weights and costs, and perhaps a site out or other capacities."""
+    costs = case.costs + rng.integers(0, 4, case.costs.shape) * rng.integers(2)
+    costs[rng.random(costs.shape) < rng.choice([0, 0.15])] = INF
+    costs[:, rng.integers(1, costs.shape[1])] *= (
+        rng.choice([1, 1, 0]) if np.isfinite(costs).all() else 1
+    )
+    costs[:, rng.integers(1, costs.shape[1])] += rng.choice([0, 0, INF])
+    costs[0, 0] = 4
+    people = np.append(2, rng.integers(0, 5, len(costs) - 1))
+    sites = case.sites
+    if rng.random() < 0.3:
+        sites = sites.assign(**{x: rng.permutation(sites[x]) for x in ("room", "price", "profit")})
+    return replace(case, costs=costs, demand=case.demand.assign(people=people), sites=sites)

@@ -17,6 +17,7 @@ from geoloc.model.problem import Problem
 
 if TYPE_CHECKING:
     from geoloc._clock import Deadline
+    from geoloc.model.stack import Span
     from geoloc.model.task import Task
 
 _PAIRS_BEFORE_CUTS = 10_000
@@ -146,9 +147,9 @@ class Formulation:
     def _flows(self) -> pairs.Pairs:
         return self._assignment if self._task.gravity is None else pairs.gravity(self)
 
-    def _in(self, scenario: int) -> Formulation:
+    def _in(self, span: Span) -> Formulation:
         """The part of a stack's model that is about one scenario."""
-        return _Scenario(self, scenario)
+        return _Scenario(self, span)
 
     def _count_within(self, radius: np.ndarray) -> Linear:
         within = self._task.within(radius)
@@ -187,7 +188,7 @@ class Formulation:
         task = self._task
         for rule in task.rules:
             for span, _ in task.homes(rule):
-                rule.rows(self if span is None else self._in(span.scenario))
+                rule.rows(self if span is None else self._in(span))
         mask, offset = task.counted
         self.add(Rows(mask @ self.open - offset, task.low, task.high))
         if task.free:
@@ -199,9 +200,9 @@ class Formulation:
 class _Scenario(Formulation):
     """One scenario's rows of a model. What is added here goes into the whole."""
 
-    def __init__(self, whole: Formulation, scenario: int) -> None:
-        self._whole, self._span = whole, whole._task.spans[scenario]
-        self._task, self.open = whole._task.scenarios[scenario], whole.open
+    def __init__(self, whole: Formulation, span: Span) -> None:
+        self._whole, self._span = whole, span
+        self._task, self.open = whole._task.scenarios[span.scenario], whole.open
         self._refiners = whole._refiners
 
     def variables(self, count: int = 1, **bounds: Any) -> Linear:

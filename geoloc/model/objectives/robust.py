@@ -222,7 +222,8 @@ class Robust(Objective):
 
     def linear(self, model: Formulation) -> Linear:
         bests = self._fixed
-        losses = [x._sign * x.linear(model._in(k)) for k, x in enumerate(bests.objectives)]
+        pairs = zip(bests.objectives, model._task.spans, strict=True)
+        losses = [goal._sign * goal.linear(model._in(span)) for goal, span in pairs]
         if self.kind == "mean":
             first, *rest = (loss * share for loss, share in zip(losses, self._shares, strict=True))
             return self._sign * sum(rest, first)

@@ -146,9 +146,9 @@ class _Search(Search[np.ndarray]):
             self._follow()
 
     def search(self, effort: int, deadline: Deadline) -> None:
-        self.plans.improve(
-            self.plans.leader, effort * _EFFORT, HOT if effort > 1 else WARM, deadline
-        )
+        # A move takes as long as there are scenarios, and the tree needs that time.
+        moves = effort * _EFFORT // max(1, len(self.plans.task.scenarios))
+        self.plans.improve(self.plans.leader, moves, HOT if effort > 1 else WARM, deadline)
         self._follow()
 
     def offer_plan(self, sites: np.ndarray, site: np.ndarray) -> None:

@@ -101,6 +101,12 @@ class Model:
     def summed(self) -> int:
         return int(self.owners.max(initial=-1)) + 1
 
+    @cached_property
+    def apart(self) -> bool:
+        """Whether each row counts in just one of the terms, and nowhere else."""
+        shared = len(self.sums) == 1 < self.terms == self.summed
+        return shared and not self.cost.any(where=self.cost < self.far)
+
     def by_constraint(self, values: Sequence[np.ndarray]) -> np.ndarray:
         """A value for each row of each table, added up for each of the `summed` constraints."""
         return np.bincount(self.owners.ravel(), np.ravel(values), self.summed).astype(float)

@@ -49,6 +49,7 @@ class Dual:
             free=free,
             owners=model.owners.reshape(len(model.sums), self._rows),
             terms=model.terms,
+            apart=model.apart,
             squared=model.power == 2,
         )
         self._now = now = Iterate(

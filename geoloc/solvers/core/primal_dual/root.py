@@ -5,6 +5,7 @@ import numpy as np
 from geoloc._clock import Deadline
 from geoloc.solvers.core.branch_and_bound import Node, Tree, narrowed
 from geoloc.solvers.core.branching import Groups
+from geoloc.solvers.core.model import Model
 from geoloc.solvers.core.primal_dual.dual import Dual, Schedule, Start
 from geoloc.solvers.core.primal_dual.lists import Relaxation
 from geoloc.solvers.core.search import Multipliers, Search
@@ -22,6 +23,7 @@ class PrimalDualRoot:
     def __init__(self, best: Search, start: Multipliers | None = None) -> None:
         self.best, model, relaxation = best, best.model, Relaxation.of(best.model)
         values, price, *_ = start or best.first_multipliers()
+        values = values.copy()
         (rows, size), (starts, _, costs) = model.cost.shape, relaxation.lists
         priced = costs[0].copy()
         for owner, table in zip(model.owners, costs[1:], strict=True):
@@ -37,6 +39,7 @@ class PrimalDualRoot:
         count = np.clip(best.count, model.low, model.high) - low.sum()
         share = np.full(size, max(count, 1) / max((low < high).sum(), 1))
         ranges = np.array([[*low, model.low], [*high, model.high]])
+        values[:rows], scale = (x / _units(model, values) for x in (values[:rows], scale))
         first = Start(np.concatenate([values, price, [0.0]]), scale, share)
         self.root = Dual(relaxation, ranges, first, _AT_ROOT)
 
@@ -59,12 +62,18 @@ class PrimalDualRoot:
         return _Tree(self.best, self.root, live) if live.sum() <= Tree.MOST_SITES else None
 
 
+def _units(model: Model, multipliers: np.ndarray) -> np.ndarray | float:
+    """What a unit of each row's multiplier is worth in the objective."""
+    return multipliers[len(model.demand) + model.owners[0]] if model.apart else 1.0
+
+
 class _Tree(Tree[Start]):
     def __init__(self, best: Search, root: Dual, live: np.ndarray) -> None:
         (values, scale, share), rows = root.start, len(best.model.demand)
         model, kept = narrowed(best.model, live)
         priced = best.model.priced(values[rows:])[:, live]
-        groups = Groups.alike(np.maximum(values[:rows, None] - priced, 0).T)
+        bids = values[:rows] * _units(best.model, values)
+        groups = Groups.alike(np.maximum(bids[:, None] - priced, 0).T)
         self.relaxation = root.relaxation.among(live, share, model, groups)
         values = np.concatenate([values[: len(kept)][kept], root.price[live], np.zeros(live.sum())])
         super().__init__(best, model, live, groups, root.bound, Start(values, scale, share[live]))

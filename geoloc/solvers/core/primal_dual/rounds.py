@@ -16,6 +16,8 @@ from geoloc.solvers.core.side import Side
 BOUND, STEP, LEVEL, COOLING = range(4)  # the places in `Iterate.state`
 _NEGLIGIBLE = 1e-4  # a share that moves no multiplier
 _LEAST_STEP = 3e-4
+_IDLE_ROUNDS = 6  # between updates of the rows of a term that has no multiplier
+_IDLE_MASS = 0.2  # of an even multiplier, which such a term may soon have
 
 
 class Lists(NamedTuple):
@@ -38,6 +40,7 @@ class Limits(NamedTuple):
     free: np.ndarray  # positions of the sites that are undecided
     owners: np.ndarray  # by table and row, the side constraint that the table counts in
     terms: int
+    apart: bool  # whether each row counts in one term, and nowhere else
     squared: bool  # whether the norm of the terms is Euclidean, and not their largest
 
 
@@ -132,6 +135,43 @@ def _move_rows(
             for q in range(begin, e):
                 coefficients[owners[k, i] + 1, sites[q]] += costs[k + 1, q] - last
     return total
+
+
+@inner_kernel
+def _move_term_rows(
+    lists: Lists, owner: np.ndarray, now: Iterate, step: float, weigh: bool, every: bool
+) -> None:
+    """The same where each row counts in one term and nowhere else, as a scenario's rows do.
+
+    Its multiplier is in that term's own units, so it need not follow the term's. A term with no
+    multiplier is brought up to date only if `every` one is; its last coefficients stay true.
+    """
+    (starts, sites, costs), multipliers, share, scale = lists, now.multipliers, now.share, now.scale
+    rows, own, reduced, mass, one = len(starts) - 1, costs[1], now.reduced, now.mass, np.uint64(1)
+    terms, last = len(reduced) - 1, len(share) - 1
+    for k in range(terms):
+        for j in range(len(share) if every or multipliers[rows + k] > 0 else 0):
+            reduced[k + 1, j] = 0.0
+    for i in range(rows):
+        factor, coefficient = multipliers[rows + owner[i]], reduced[owner[i] + 1]
+        if not (every or factor > 0):
+            continue
+        begin, end, size = np.uint64(starts[i]), np.uint64(starts[i + 1]), step * scale[i]
+        value, e = multipliers[i] + size, begin
+        while e < end and own[e] < value:
+            value -= size * share[sites[e]]
+            e += one
+        if e > begin:
+            value = max(value, own[e - one])
+        multipliers[i] = value
+        coefficient[last] += value
+        for q in range(begin, e):
+            coefficient[sites[q]] += own[q] - value
+        for q in range(begin, e if weigh else begin):
+            mass[sites[q]] += scale[i] * (factor + _IDLE_MASS / terms)
+    for k in range(terms):
+        for j in range(len(share) if multipliers[rows + k] > 0 else 0):
+            reduced[0, j] += multipliers[rows + k] * reduced[k + 1, j]
 
 
 @inner_kernel
@@ -266,14 +306,17 @@ def advance(
     for j in range(len(limits.fixed)):
         held += limits.ranges[0, j]
     counts = max(limits.ranges[0, -1] - held, 0), min(limits.ranges[1, -1] - held, len(free))
-    for _ in range(max(rounds, 1)):
+    for turn in range(max(rounds, 1)):
         step = state[STEP] if rounds else 0.0
         if rounds:
             _move_limits(limits, now, rows, step)
-        for j in range(len(now.share)):
-            for k in range(len(now.reduced)):
+        for k in range(1 if limits.apart else len(now.reduced)):
+            for j in range(len(now.share)):
                 now.reduced[k, j] = 0.0
-        if len(limits.demand):
+        if limits.apart:
+            every, bound = turn % _IDLE_ROUNDS == 0, 0.0
+            _move_term_rows(lists, limits.owners[0], now, step, rounds == 0, every)
+        elif len(limits.demand):
             bound = _move_loaded_rows(lists, limits, now, step, rounds == 0, scratch)
         else:
             bound = _move_rows(lists, limits.owners, now, step, rounds == 0, scratch[0])
