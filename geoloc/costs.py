@@ -1,7 +1,7 @@
 """A cost matrix that keeps only each row's nearest sites."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -167,3 +167,36 @@ def joined(parts: Sequence[SparseCosts], index: pd.Index) -> SparseCosts:
     sites, costs, floor = lists
     starts = np.append(0, lengths.cumsum())
     return SparseCosts(index, parts[0].columns, starts, sites, costs, floor, source, parts[0].unit)
+
+
+class _Without:
+    """The source of a truncated matrix, with no route to the sites of a mask."""
+
+    def __init__(self, matrix: SparseCosts, closed: np.ndarray) -> None:
+        self._matrix, self._closed = matrix, closed
+
+    def columns(self, sites: np.ndarray) -> np.ndarray:
+        return np.where(self._closed[sites], np.inf, self._matrix._block(sites))
+
+    def nearest(self, sites: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return self._matrix._nearest(sites[~self._closed[sites]])
+
+    def rows(self, demand: np.ndarray) -> np.ndarray:
+        return np.where(self._closed, np.inf, self._matrix._exact().rows(demand))
+
+
+def without(matrix: SparseCosts, closed: np.ndarray) -> SparseCosts:
+    """A truncated matrix with no route to the sites of this mask."""
+    kept, floor = ~closed[matrix._sites], matrix._floor.copy()
+    starts = np.append(0, kept.cumsum())[matrix._starts]
+    # A row that has lost all that it listed must list its nearest site, if it has one.
+    site, cost = matrix._nearest(np.flatnonzero(~closed))
+    bare = np.diff(starts) == 0
+    floor[bare], listed = cost[bare], bare & (site >= 0)
+    sites, costs = (
+        np.insert(old[kept], starts[:-1][listed], new[listed])
+        for old, new in ((matrix._sites, site), (matrix._costs, cost))
+    )
+    starts += np.append(0, listed.cumsum())
+    source = None if matrix._source is None else _Without(matrix, closed)
+    return replace(matrix, _starts=starts, _sites=sites, _costs=costs, _floor=floor, _source=source)

@@ -4,12 +4,13 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from copy import copy
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from geoloc._memory import require
-from geoloc.costs import SparseCosts, joined, lists_of
+from geoloc.costs import SparseCosts, joined, lists_of, without
 from geoloc.errors import GeolocError, InputError, some
 from geoloc.model.problem import Problem
 
@@ -180,22 +181,20 @@ class Span:
         return every
 
 
-def with_closed(problem: Problem, closed: np.ndarray) -> Problem:
-    """The problem with the sites of this mask out of use, so that nobody has a route to them."""
-    costs = problem.costs
-    if costs is None:
-        raise InputError("Closing a site takes travel costs. Add [demand] or [costs].")
-    if isinstance(costs, SparseCosts):
-        costs = costs.to_frame()
-    costs = costs.copy()
-    costs.iloc[:, closed] = np.inf
-    shut = Problem(
-        costs,
-        demand=problem.demand,
-        sites=problem.sites,
-        weight=problem._weight_name or problem._weight,
-        existing=problem.existing,
-        site_costs=problem._given_site_costs,
-    )
-    shut._closed = closed
-    return shut
+def with_changes(problem: Problem, costs: Any, closed: np.ndarray, **rows: Any) -> Problem:
+    """A scenario of a problem, in which nobody has a route to the `closed` sites.
+
+    `rows` has any other ``demand`` or ``weight``.
+    """
+    if closed.any():
+        if costs is None:
+            raise InputError("closed needs travel costs. Add [demand] or [costs].")
+        if isinstance(costs, SparseCosts):
+            costs = without(costs, closed)
+        else:
+            costs = costs.mask(np.broadcast_to(closed, costs.shape), np.inf)
+    same = {"demand": problem.demand, "weight": problem._weight_name}
+    sites = {"sites": problem.sites, "existing": problem.existing}
+    scenario = Problem(costs, **same | rows, **sites, site_costs=problem._given_site_costs)
+    scenario._closed = closed
+    return scenario

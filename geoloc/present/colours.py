@@ -40,6 +40,11 @@ def cost_colours(count: int) -> list[str]:
     return ramp("magma", count, 0.97, 0.2)
 
 
+def phase_colours(count: int) -> list[str]:
+    """Colours of phases, from the first (dark) to the last."""
+    return ramp("viridis", count, 0.05, 0.97)
+
+
 def people_colours(count: int) -> list[str]:
     """Colours of the people in a cell, from the fewest (pale) to the most. Sites add the hue."""
     return ramp("Greys", count, 0.12, 1)

@@ -15,7 +15,7 @@ from geoloc.io import local_crs, points_of
 from geoloc.io.crs import project
 from geoloc.io.population import grid_of
 from geoloc.model.accounts import Trips
-from geoloc.model.plan import Changes, changes_of, is_split, serves_others, trips_of
+from geoloc.model.plan import Changes, changes_of, is_split, phase_of, serves_others, trips_of
 from geoloc.present.areas import service_areas
 from geoloc.present.colours import UNSERVED, site_colours
 from geoloc.present.wording import bands
@@ -257,7 +257,14 @@ class Scene:
 
     @cached_property
     def labels(self) -> list[str]:
-        return site_labels(self.open_sites)
+        pairs = zip(site_labels(self.open_sites), self.phases, strict=True)
+        return [f"{label} (phase {phase})" if phase else label for label, phase in pairs]
+
+    @cached_property
+    def phases(self) -> list[int]:
+        """The phase in which each site opens; 0 if it exists, or the plan has no phases."""
+        opened = phase_of(self.plan)
+        return [opened.get(site, 0) for site in self.plan.sites.index]
 
     @cached_property
     def colours(self) -> list[str]:

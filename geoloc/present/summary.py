@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 import geoloc
-from geoloc.model.plan import trips_of, verdict_of
+from geoloc.model.plan import tables_of, trips_of, verdict_of
 from geoloc.present.context import FORMAT, Context
 
 if TYPE_CHECKING:
@@ -85,6 +85,9 @@ def summarise(plan: Plan, context: Context | None = None) -> dict[str, Any]:
             "same_people": _same_people(plan),
             "split_rows": _split_rows(plan),
             "details": plan.details,
+            "scenarios": plan.scenarios() if "robust" in plan.details else None,
+            "phases": plan.details.get("phases"),
+            **dict(zip(("build_order", "outages"), tables_of(plan), strict=True)),
             "weights": None if weights is None else weights.weights,
             "tradeoffs": [
                 {

@@ -109,6 +109,10 @@ def _constrained_steps(task: Task) -> bool:
     return _constrained(task) and _only_steps(task) and not task.structure.loads
 
 
+def _allocates_by_scenario(task: Task) -> bool:
+    return len(task.scenarios) > 1 and task.free and _pairs(task) > _FEW_PAIRS
+
+
 def _flat(task: Task) -> bool:
     loss = task.structure.objective
     sums = isinstance(loss, Norm) and all(isinstance(form, Sum) for form in leaves(loss))
@@ -195,6 +199,7 @@ def by_auto(task: Task, settings: Settings) -> Outcome:
     branched = blended and _pairs(task) > _FEW_PAIRS and enumeration_work(task) > _FEW_CELLS
     if not branched and (method := solve_exactly(best, partial(_search, best))):
         return best.outcome(method)
+    blended = blended and not _allocates_by_scenario(task)  # whose boxes would drop the loads
     return best.outcome(_by_intervals(best) if blended else _by_search(best))
 
 
@@ -302,7 +307,7 @@ def _least_travel(best: TaskIncumbent, share: float) -> None:
 
 def _search(best: TaskIncumbent, share: float) -> None:
     task, deadline = best.task, best.deadline.part(share)
-    if len(task.scenarios) > 1 and task.free and _pairs(task) > _FEW_PAIRS:
+    if _allocates_by_scenario(task):
         alternate(best, deadline, by_search)
         return
     if task.uses_costs and task.low == task.high and task.gravity is None:

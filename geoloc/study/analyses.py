@@ -9,6 +9,7 @@ import pandas as pd
 import geoloc as gl
 from geoloc.errors import Infeasible, NoPlanFound, warn
 from geoloc.model import Plan
+from geoloc.model.plan import with_tables
 from geoloc.study import schema
 from geoloc.study.question import Question
 from geoloc.study.stages import land, travel
@@ -35,6 +36,17 @@ def runners_up(work: Workspace, question: Question) -> dict[str, pd.DataFrame]:
     find = partial(gl.next_best, travel.problem(work), question.objective, **options)
     plans = _attempt(work, ("next_best",), "Finding the next-best plans", find)
     return {} if plans is None else {"Next-best plans": _ranking(plans)}
+
+
+def with_priorities(work: Workspace, plan: Plan) -> Plan:
+    """The plan with its build order and its outages, if the study asks for them."""
+    study, tables = work.study, []
+    limit = study.model.given("time_limit") if study.model else {}
+    for name, doing in (("build_order", "Ordering the sites"), ("outages", "Closing each site")):
+        spec = getattr(study, name)
+        find = spec and partial(getattr(plan, name), **limit | spec.given("time_limit"))
+        tables.append(find and _attempt(work, (name,), doing, find))
+    return with_tables(plan, *tables)
 
 
 def _ranking(plans: list[Plan]) -> pd.DataFrame:

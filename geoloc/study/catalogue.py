@@ -41,8 +41,11 @@ def classes(kind: str) -> dict[str, type]:
 _WORDS = {"allocation": ALLOCATIONS, "method": ("auto", "milp", "search")}
 
 
-def build(kind: str, written: Any) -> Any:
-    """Make what a study writes as a name, or as a table with ``name`` and options."""
+def build(kind: str, written: Any, futures: Mapping[str, Any] | None = None) -> Any:
+    """Make what a study writes as a name, or as a table with ``name`` and options.
+
+    `futures` has the options of `Robust` that come from the study's scenarios.
+    """
     known, words = classes(kind), _WORDS.get(kind, ())
     options = dict(written) if isinstance(written, dict) else {"name": written}
     name = options.pop("name", None)
@@ -67,12 +70,19 @@ def build(kind: str, written: Any) -> Any:
                 raise InputError(f"It takes no options, but has {next(iter(options))!r}.")
             return name
         if name == "compromise":
-            return compromise(options.pop("objectives", options.pop("weights", None)), options)
+            return compromise(
+                options.pop("objectives", options.pop("weights", None)), options, futures
+            )
+        if name == "robust":
+            if not futures:
+                raise InputError("It needs scenarios. Add a [scenarios.NAME] table for each.")
+            own = checked(model.Robust, options, futures, reserved=("scenarios", "probability"))
+            return model.Robust(**own, **futures)
         if name == "market_share":
             options.setdefault("competitors", COMPETITOR)
         if name == "pulp" and "solver" in options:
             options["solver"] = _pulp_solver(options["solver"])
-        return known[name](**checked(known[name], options))
+        return known[name](**checked(known[name], options, futures))
     except InputError as error:
         raise InputError(f"{kind} {name}: {error}") from None
 
@@ -90,7 +100,9 @@ def _pulp_solver(name: Any) -> Any:
     return solver
 
 
-def compromise(written: Any, options: Mapping[str, Any]) -> Any:
+def compromise(
+    written: Any, options: Mapping[str, Any], futures: Mapping[str, Any] | None = None
+) -> Any:
     """A `Compromise` of tables that each have a ``weight``, or of ``{name = weight}``."""
     if isinstance(written, dict):
         written = [
@@ -103,7 +115,7 @@ def compromise(written: Any, options: Mapping[str, Any]) -> Any:
     for item in written:
         table = dict(item) if isinstance(item, dict) else {"name": item}
         weight = table.pop("weight", 1)
-        objective = build("objective", table)
+        objective = build("objective", table, futures)
         if type(weight) not in (int, float):
             raise InputError(f"The weight of {objective.name} is {weight!r}. Give a number.")
         if objective in weights:
@@ -116,7 +128,11 @@ def compromise(written: Any, options: Mapping[str, Any]) -> Any:
 
 
 def checked(
-    function: Callable[..., Any], options: Mapping[str, Any], *, reserved: Collection[str] = ()
+    function: Callable[..., Any],
+    options: Mapping[str, Any],
+    futures: Mapping[str, Any] | None = None,
+    *,
+    reserved: Collection[str] = (),
 ) -> dict[str, Any]:
     """The options, once their keys and types fit the function's signature."""
     parameters = {
@@ -130,12 +146,15 @@ def checked(
     for name, parameter in parameters.items():
         if parameter.default is parameter.empty and name not in options:
             raise InputError(f"The key {name} is missing.")
-    return {key: _value(key, value, parameters[key].annotation) for key, value in options.items()}
+    return {
+        key: _value(key, value, parameters[key].annotation, futures)
+        for key, value in options.items()
+    }
 
 
-def _value(key: str, value: Any, hint: Any) -> Any:
+def _value(key: str, value: Any, hint: Any, futures: Mapping[str, Any] | None) -> Any:
     if model.Objective in (hint, *get_args(hint)) or hint == "Objective":
-        return build("objective", value)
+        return build("objective", value, futures)
     items = value.values() if isinstance(value, dict) else value if isinstance(value, list) else ()
     if any(isinstance(item, list | dict) for item in items):
         raise InputError(f"{key} has a list or a table inside another. Give plain values.")

@@ -14,7 +14,7 @@ from geoloc.study import metrics, preflight, weighting
 from geoloc.study.file import StudyFile, read_study
 from geoloc.study.journal import Announce, listening
 from geoloc.study.question import Question, drafted
-from geoloc.study.stages import given, ground, land, layers, roads, tables, travel
+from geoloc.study.stages import given, ground, land, layers, roads, scenarios, tables, travel
 from geoloc.study.wording import blaming
 from geoloc.study.workspace import Workspace
 
@@ -143,10 +143,13 @@ def _each_input(file: StudyFile, work: Workspace, attempt: Attempt) -> None:
 
 def _model(work: Workspace, attempt: Attempt) -> None:
     """Hold the sound parts of the question against the problem, or else against the candidates."""
-    question, faults = drafted(work.study)
+    problem = attempt(_problem, work)
+    futures = None if problem is None else attempt(scenarios.problems, work)
+    if problem is not None and futures is None:  # the rest is checked as if there were none
+        work = work.varied(scenarios={})
+    question, faults = drafted(work.study, futures)
     if preflight.p_exceeds_count(work.study):  # listed already
         question = replace(question, p=None)
-    problem = attempt(_problem, work)
     if problem is None:
         if (own := attempt(given.candidates, work)) is not None:
             attempt(blaming("model")(lambda: Task(Problem(sites=own), SiteCount(), p=question.p)))

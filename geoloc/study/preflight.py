@@ -86,7 +86,9 @@ def _contradictions(study: schema.Study) -> Iterator[str]:
 def _sweeps(study: schema.Study, question: Question) -> Iterator[str]:
     for number, sweep in enumerate(study.sweep):
         place = label(("sweep", number))
-        if sweep.over == "criteria" and study.suitability is None:
+        if sweep.over == "criteria" and study.scenarios:
+            yield f'{place} over = "criteria" makes new sites, which [scenarios] would not have.'
+        elif sweep.over == "criteria" and study.suitability is None:
             yield f'{place} over = "criteria" needs a [suitability] table.'
         elif sweep.over == "criteria" and study.draws_candidates and _names_sites(question):
             yield (

@@ -1,16 +1,28 @@
 """What a study asks: its model, and the objectives and methods that its analyses name."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
 
 from geoloc.errors import InputError
-from geoloc.model import Forbid, MarketShare, Objective, Problem, Require, Rule, base
+from geoloc.model import (
+    Compromise,
+    Forbid,
+    MarketShare,
+    Objective,
+    Problem,
+    Require,
+    Robust,
+    Rule,
+    base,
+)
+from geoloc.model.objectives.robust import probabilities
 from geoloc.study import edits, schema
 from geoloc.study.catalogue import build, compromise
 from geoloc.study.wording import all_of
+from geoloc.tradeoffs.phasing import counts_of, weights_of
 
 
 @dataclass(frozen=True)
@@ -40,9 +52,14 @@ class Question:
         return {"p": self.p, "rules": self.rules, "allocation": self.allocation}
 
     @property
+    def aim(self) -> Objective:
+        """The objective, whatever scenarios it is taken over."""
+        return self.objective.objective if isinstance(self.objective, Robust) else self.objective
+
+    @property
     def radii(self) -> list[float]:
         """The limits on a trip that the objective and the rules set for everyone alike."""
-        found = (getattr(part, "radius", None) for part in (self.objective, *self.rules))
+        found = (getattr(part, "radius", None) for part in (self.aim, *self.rules))
         return [float(one) for one in found if isinstance(one, Real) and 0 < float(one) < math.inf]
 
     def options(self, analysis: schema.Analysis | None = None) -> dict[str, Any]:
@@ -57,16 +74,21 @@ class Question:
         return replace(self, rules=(*self.rules, *rules))
 
 
-def question_of(study: schema.Study) -> Question:
+def question_of(study: schema.Study, scenarios: Mapping[str, Problem]) -> Question:
     """Raises `InputError` with every fault in the model and the analyses."""
-    question, faults = drafted(study)
+    question, faults = drafted(study, scenarios)
     if faults:
         raise all_of(faults)
     return question
 
 
-def drafted(study: schema.Study) -> tuple[Question, list[str]]:
-    """The question, with None for each part that is at fault, and those faults."""
+def drafted(
+    study: schema.Study, scenarios: Mapping[str, Problem] | None = None
+) -> tuple[Question, list[str]]:
+    """The question, with None for each part that is at fault, and those faults.
+
+    Without the problems of its `scenarios`, it can be examined but not solved.
+    """
     faults: list[str] = []
 
     def attempt(table: str, make: Callable[..., Any], *arguments: Any) -> Any:
@@ -76,20 +98,29 @@ def drafted(study: schema.Study) -> tuple[Question, list[str]]:
             faults.append(f"[{table}] {error}")
 
     spec = study.model or schema.Model(objective="total_cost")
+    futures = _futures(study, scenarios)
+    if futures and attempt("scenarios", _probabilities, futures) is None:
+        futures["probability"] = None
     if spec.objectives is None:
-        objective = attempt("model", build, "objective", spec.objective)
+        objective = attempt("model", build, "objective", spec.objective, futures)
     else:
-        objective = attempt("model", compromise, spec.objectives, spec.given("power", "scale"))
-    rules = tuple(attempt("model", build, "rule", rule) for rule in spec.rules)
+        objective = attempt(
+            "model", compromise, spec.objectives, spec.given("power", "scale"), futures
+        )
+    objective = objective and attempt("model", _over_scenarios, objective, futures)
+    rules = tuple(attempt("model", build, "rule", rule, futures) for rule in spec.rules)
+    p = tuple(spec.p) if isinstance(spec.p, list) else spec.p
+    if study.phases is not None:
+        p = attempt("phases", _last_count, study.phases, spec)
     written = spec.given("allocation", "method")
     built = {kind: attempt("model", build, kind, one) for kind, one in written.items()}
     goals = {
-        name: attempt(name, _goals, table, objective)
+        name: attempt(name, _goals, table, objective, futures)
         for name, table in study.given("payoff", "pareto", "decide").items()
     }
     question = Question(
         objective=objective,
-        p=tuple(spec.p) if isinstance(spec.p, list) else spec.p,
+        p=p,
         rules=rules,
         allocation=built.pop("allocation", None),
         effort=spec.given("time_limit", "gap", "seed") | built,
@@ -106,9 +137,51 @@ def parts_of(objective: Objective) -> list[Objective]:
     return list(getattr(objective, "objectives", ()))
 
 
-def _goals(table: schema.Payoff, objective: Objective | None) -> list[Objective]:
+def _futures(study: schema.Study, problems: Mapping[str, Problem] | None) -> dict[str, Any]:
+    """The options of `Robust` that the scenarios settle; none if there are no scenarios."""
+    if not study.scenarios:
+        return {}
+    chances = {name: one.probability for name, one in study.scenarios.items()}
+    return {
+        "scenarios": problems or dict.fromkeys(study.scenarios, Problem([[0]])),
+        "probability": {name: x for name, x in chances.items() if x is not None} or None,
+    }
+
+
+def _probabilities(futures: dict[str, Any]) -> Any:
+    return probabilities(futures["probability"], list(futures["scenarios"]))
+
+
+def _over_scenarios(objective: Objective, futures: dict[str, Any]) -> Objective:
+    """An objective that does not say how to take the scenarios takes their mean."""
+    if not futures or isinstance(objective, Robust):
+        return objective
+    if isinstance(objective, Compromise):
+        goals = {_over_scenarios(goal, futures): x for goal, x in objective.objectives.items()}
+        return replace(objective, objectives=goals)
+    return Robust(objective, **futures)
+
+
+def _last_count(phases: schema.Phases, model: schema.Model) -> int:
+    counts = counts_of(phases.p)
+    weights_of(phases.weights, len(counts))
+    if model.selected is not None:
+        raise InputError(
+            "Phases choose their own sites. Remove selected from [model], or this table."
+        )
+    if model.p not in (None, counts[-1]):
+        raise InputError(
+            f"The last phase has {counts[-1]} new sites, but p in [model] is {model.p}. Make them "
+            "the same, or remove p from [model]."
+        )
+    return counts[-1]
+
+
+def _goals(
+    table: schema.Payoff, objective: Objective | None, futures: dict[str, Any]
+) -> list[Objective]:
     if table.objectives is not None:
-        found = [build("objective", written) for written in table.objectives]
+        found = [_over_scenarios(build("objective", x, futures), futures) for x in table.objectives]
     elif objective is None:
         return []
     else:

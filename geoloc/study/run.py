@@ -17,10 +17,11 @@ from geoloc.study.inputs import files_in
 from geoloc.study.journal import listening
 from geoloc.study.preflight import early_problems, fit_checks, require_matrix
 from geoloc.study.question import Question, question_of
-from geoloc.study.stages import given, land, layers, roads, travel
+from geoloc.study.stages import given, land, layers, roads, scenarios, travel
 from geoloc.study.stages.reach import reach_of
 from geoloc.study.wording import all_of, blaming
 from geoloc.study.workspace import Workspace
+from geoloc.tradeoffs import phases
 
 PathLike = str | os.PathLike[str]
 Titled = dict[str, Any]
@@ -34,10 +35,12 @@ class StudyResult:
     ----------
     plan : Plan
         Its ``.problem`` is ready for other models.
+    scenarios : dict of Problem
+        The study's scenarios by name, ready for another `Robust`.
     surface : Surface or None
     weights : Weights or None
     tradeoffs : dict
-        The payoff table, front, sweeps and comparison that the study asked for, by title.
+        The phases, payoff table, front, sweeps and comparison that the study asked for, by title.
     tables : dict of pandas.DataFrame
         Metrics by district or group, scores and the next-best plans, by title.
     warnings : list of str
@@ -50,6 +53,7 @@ class StudyResult:
     """
 
     plan: Plan
+    scenarios: dict[str, Problem] = field(default_factory=dict)
     surface: Any = None
     weights: Any = None
     tradeoffs: dict[str, Any] = field(default_factory=dict)
@@ -86,8 +90,8 @@ def run_study(
     Returns
     -------
     StudyResult
-        With ``.plan``, ``.surface``, ``.weights``, ``.tradeoffs``, ``.tables``, ``.warnings``,
-        ``.files``, ``.seconds`` and ``.reused``.
+        With ``.plan``, ``.scenarios``, ``.surface``, ``.weights``, ``.tradeoffs``, ``.tables``,
+        ``.warnings``, ``.files``, ``.seconds`` and ``.reused``.
 
     Examples
     --------
@@ -136,7 +140,7 @@ class Run:
         land.surface(work)
         roads.lines(work)
         problem = travel.problem(work)
-        question = question_of(work.study).with_marks(problem)
+        question = question_of(work.study, scenarios.problems(work)).with_marks(problem)
         for check in fit_checks(work.study, problem, question):
             check()
         return problem, question
@@ -147,6 +151,7 @@ class Run:
         with nullcontext() if self.out is None else present.safekeeping(plan, self.out):
             tables = metrics.tables_of(work, plan)
             tradeoffs, more = explore()
+            plan = analyses.with_priorities(work, plan)
             found: dict[str, Any] = {"tradeoffs": tradeoffs, "tables": tables | more}
             found |= {"surface": land.surface(work), "weights": land.weights(work)}
             if self.out is not None:
@@ -157,6 +162,7 @@ class Run:
                     files = present.write_outputs(plan, self.out, context, inputs=self.sources)
         return StudyResult(
             plan=plan,
+            scenarios=scenarios.problems(work),
             warnings=list(dict.fromkeys([*self.heard, *plan.warnings])),
             files=files,
             seconds=work.stopwatch.seconds,
@@ -191,11 +197,19 @@ def execute(study: PathLike, out: PathLike | None, **options: Any) -> StudyResul
     with listening() as heard:
         run = Run(study, out, heard, **options)
         work, (problem, question) = run.work, run.prepare()
+        staged: Titled = {}
         with work.stopwatch.stage("solve", "Choosing the sites"), blaming("model"):
-            plan = _answer(problem, question, work.study.model)
-        return run.finish(
-            plan, lambda: (analyses.explore(work, question), analyses.runners_up(work, question))
-        )
+            if (spec := work.study.phases) is None:
+                plan = _answer(problem, question, work.study.model)
+            else:
+                options = question.options(spec) | spec.given("p", "weights")
+                found = phases(problem, question.objective, **options)
+                plan, staged = found.plans[-1], {found.title: found}
+
+        def explore() -> tuple[Titled, Titled]:
+            return staged | analyses.explore(work, question), analyses.runners_up(work, question)
+
+        return run.finish(plan, explore)
 
 
 def _answer(problem: Problem, question: Question, model: schema.Model | None) -> Plan:

@@ -5,12 +5,13 @@ import re
 import sys
 import time
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any, TextIO
 
 import pandas as pd
 
 from geoloc.model import Plan
-from geoloc.model.plan import has_unproven_ideals, serves_others, trips_of, verdict_of
+from geoloc.model.plan import has_unproven_ideals, serves_others, tables_of, trips_of, verdict_of
 from geoloc.study.run import StudyResult
 
 _MOST_ROWS = 20
@@ -34,6 +35,8 @@ def figure(value: Any) -> str:
     >>> [figure(x) for x in (12345.6, 12.345, 0.012345, 7.0, float("nan"))]
     ['12,346', '12.35', '0.01235', '7', '']
     """
+    if isinstance(value, list):
+        return few(value)
     if isinstance(value, float):
         return "" if math.isnan(value) else f"{value:,.0f}" if abs(value) >= 100 else f"{value:.4g}"
     return "" if value is None or value is pd.NA else " ".join(str(value).split())
@@ -82,8 +85,22 @@ def show_plan(plan: Plan) -> None:
     if goals := plan.details.get("objectives"):
         table = pd.DataFrame(goals).T[["weight", "value", "ideal", "satisfaction"]]
         show_table(table.astype(float).rename_axis("objective"))
-    quality = f"{verdict_of(plan)}, {_proof(plan)} ({plan.method})"
-    say(f"\n{plan.objective} = {plan.value:,.10g}: {quality}.")
+    _show_futures(plan)
+    value, quality = f"{plan.value:,.10g}", f"{verdict_of(plan)}, {_proof(plan)}"
+    if phases := plan.details.get("phases"):
+        value = f"{phases['value']:,.10g} over all the phases"
+        quality = f"{phases['status']}, {_proof(replace(plan, gap=phases['gap']))}"
+    say(f"\n{plan.objective} = {value}: {quality} ({plan.method}).")
+
+
+def _show_futures(plan: Plan) -> None:
+    if "robust" in plan.details:
+        show_table(plan.scenarios().filter(["value", "best", "regret", "unserved"]))
+    order, outages = tables_of(plan)
+    if order is not None:
+        show_table(order.filter(["step", "value", "gain", "unserved"]).rename_axis("build order"))
+    if outages is not None:
+        show_table(outages.filter(["loss", "load", "unserved"]).rename_axis("if closed"), 10)
 
 
 def _show_travel(plan: Plan, title: str) -> None:

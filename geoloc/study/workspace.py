@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import nullcontext
+from copy import copy
 from functools import wraps
 from pathlib import Path
 from typing import Any, TypeVar
@@ -32,7 +33,16 @@ class Workspace:
         self.inputs = Inputs(folder)
         self.cache = Cache(self.inputs.is_current, enabled=cache)
         self.stopwatch = Stopwatch(announce)
-        self.done: dict[object, tuple[Any, list[str]]] = {}
+        self.done: dict[tuple[object, ...], tuple[Any, list[str]]] = {}
+
+    def varied(self, **tables: Any) -> "Workspace":
+        """For the study with these tables changed. The stages of its other tables stay done."""
+        other, stale = copy(self), {*tables, *["terrain"] * bool(tables)}
+        other.study = self.study.model_copy(update=tables)
+        other.done = {key: result for key, result in self.done.items() if not stale & {*key[1:2]}}
+        other.inputs = copy(self.inputs)
+        other.inputs.understood = {}
+        return other
 
 
 def stage(
@@ -47,15 +57,15 @@ def stage(
     def decorate(function: Callable[[Workspace], T]) -> Callable[[Workspace], T]:
         @wraps(function)
         def once(work: Workspace) -> T:
-            if function not in work.done:
+            if (key := (function, *place)) not in work.done:
                 blame = blaming(*place) if place else nullcontext()
                 with listening(pass_on=False) as heard:
                     try:
                         with work.stopwatch.stage(name, doing), blame:
-                            work.done[function] = function(work), heard
+                            work.done[key] = function(work), heard
                     except InputError as error:
-                        work.done[function] = error, heard
-            result, heard = work.done[function]
+                        work.done[key] = error, heard
+            result, heard = work.done[key]
             repeat(heard)
             if isinstance(result, InputError):
                 raise result

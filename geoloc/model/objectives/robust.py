@@ -98,7 +98,7 @@ class Robust(Objective):
                 + suggest(self.kind, KINDS)
             )
         super().__post_init__()
-        total = _probabilities(self.probability, list(self.scenarios)).sum()
+        total = probabilities(self.probability, list(self.scenarios)).sum()
         if self.probability is None or self._bests is not None:
             return
         if self.kind != "mean":
@@ -120,7 +120,7 @@ class Robust(Objective):
 
     @property
     def _shares(self) -> np.ndarray:
-        given = _probabilities(self.probability, list(self.scenarios))
+        given = probabilities(self.probability, list(self.scenarios))
         return given / given.sum()
 
     def _parts(self) -> Iterator[Part]:
@@ -260,7 +260,8 @@ class Robust(Objective):
         return {"robust": {"kind": self.kind, **inner, "scenarios": rows}}
 
 
-def _probabilities(given: Any, names: list[str]) -> np.ndarray:
+def probabilities(given: Any, names: list[str]) -> np.ndarray:
+    """Each scenario's, checked but not scaled."""
     if given is None:
         return np.full(len(names), 1 / len(names))
     if isinstance(given, Mapping):

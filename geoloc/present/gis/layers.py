@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from geoloc.model.plan import tables_of
 from geoloc.present.gis.columns import id_column, table
 from geoloc.present.reach import Reach
-from geoloc.present.scene import Scene, has_geometry, is_layer, road_ranks
+from geoloc.present.scene import Scene, has_geometry, is_layer, road_ranks, site_labels
 
 STATUSES = ("required", "forbidden")
 _MOST_ROADS = 150_000
@@ -23,6 +24,10 @@ _ALL = (
     "service_areas",
     "closed_sites",
     "candidates",
+    "build_order",
+    "outages",
+    "scenarios",
+    "phases",
 )
 _Columns = Callable[[dict[str, Any], pd.DataFrame, str], pd.DataFrame]
 
@@ -54,6 +59,13 @@ def plan_layers(
         layers["closed_sites"] = _with_geometry(frame, closed)
     if "candidates" in names:
         layers["candidates"] = _candidates(scene, ids[scene.is_candidate], columns)
+    for name, found in zip(("build_order", "outages"), tables_of(plan), strict=True):
+        if name in names and found is not None and len(found):
+            layers[name] = _by_site(scene, found, open_ids, layers["selected_sites"])
+    if "scenarios" in names and "robust" in plan.details:
+        layers["scenarios"] = table({}, plan.scenarios().reset_index(), "", [])
+    if "phases" in names and "phases" in plan.details:
+        layers["phases"] = table({}, pd.DataFrame(plan.details["phases"]["table"]), "", [])
     return layers
 
 
@@ -128,12 +140,22 @@ def _derived(scene: Scene, columns: pd.DataFrame, shapes: Any) -> gpd.GeoDataFra
 def _selected_sites(scene: Scene, ids: Any, columns: _Columns) -> pd.DataFrame:
     sites = scene.plan.sites
     ours = {"site_id": ids, "role": np.where(scene.new, "new", "existing")}
+    if any(scene.phases):
+        ours["phase"] = pd.array([phase or None for phase in scene.phases], dtype="Int64")
     ours |= {name: _figures(sites, name) for name in ("load", "mean_cost", "max_cost")}
     frame = _with_geometry(columns(ours, scene.open_sites, "selected_sites"), scene.open_sites)
     if has_geometry(frame) and len(set(shapely.get_dimensions(frame.geometry)) - {-1}) > 1:
         # QGIS draws one kind of geometry in a layer; parcels keep their shape in `candidates`.
         frame.geometry = frame.representative_point()
     return frame
+
+
+def _by_site(scene: Scene, found: pd.DataFrame, ids: Any, sites: pd.DataFrame) -> pd.DataFrame:
+    """A table about some of the open sites, with their places."""
+    rows = scene.plan.sites.index.get_indexer(found.index)
+    names = np.array(site_labels(scene.open_sites), object)[rows]
+    columns = table({"site_id": ids[rows], "name": pd.array(names, dtype="string")}, found, "", [])
+    return _with_geometry(columns, sites.iloc[rows])
 
 
 def _allocated_blocks(scene: Scene, open_ids: Any, columns: _Columns) -> pd.DataFrame:

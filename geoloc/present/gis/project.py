@@ -17,7 +17,9 @@ from geoloc.present.reach import DEMAND_FILE
 
 # From top to bottom, with whether each is shown at first.
 ORDER = {
+    "build_order": False,
     "selected_sites": True,
+    "outages": False,
     "closed_sites": True,
     "site_frequency": False,
     "candidates": False,
@@ -31,6 +33,8 @@ ORDER = {
     "service_areas": True,
     "suitability_classes": False,
     "plans": False,
+    "scenarios": False,
+    "phases": False,
 }
 _SUBTYPES = {"Point": "Point", "Line": "LineString", "Polygon": "Polygon"}
 
@@ -123,7 +127,7 @@ def _layers(file: str, name: str, group: Group, count: int) -> list[tuple[Elemen
         # QGIS ignores ids of ten characters or fewer.
         entry, layer = _layer(f"geoloc_{name}_{number}", *parts, shown, expanded)
         layer.attrib |= {"type": "vector", "geometry": kind or "No geometry"}
-        layer.set("labelsEnabled", str(int(name == "selected_sites")))
+        layer.set("labelsEnabled", str(int(any(part.tag == "labeling" for part in looks))))
         pairs.append((entry, layer))
     return pairs
 

@@ -20,6 +20,7 @@ _KINDS = ("Point", "Line", "Polygon")
 _NULL = "{2839923C-8B7D-419E-B84B-CA2FE9B80EC7}"  # how a QGIS drop-down stores "no value"
 _INK, _WHITE = rgba(colours.INK), rgba("#ffffff")
 _MOST_LABELS = 25
+_PHASE = " || ' (phase ' || \"phase\" || ')'"
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,7 @@ class Key:
     label: str
     colour: str
     new: bool
+    phase: int = 0
 
 
 def geometry_kinds(frame: Any) -> list[str]:
@@ -73,11 +75,18 @@ def _selected_sites(frame: pd.DataFrame, kind: str, keys: list[Key]) -> list[Ele
     new = [key for key in keys if key.new]
     size = 8 if len(new) <= _MOST_LABELS else 5
     entries: list[Any] = []
-    for key in new:
-        star = s.marker("star", size, rgba(key.colour), _INK, 0.45, level=2)
+    groups = [([key.site], f"New: {key.label}", key.colour) for key in new]
+    if phases := sorted({key.phase for key in new} - {0}):
+        ramp = colours.phase_colours(phases[-1])
+        members = ([key.site for key in new if key.phase == phase] for phase in phases)
+        groups = [
+            (sites, f"Phase {n}", ramp[n - 1]) for n, sites in zip(phases, members, strict=True)
+        ]
+    for sites, label, colour in groups:
+        star = s.marker("star", size, rgba(colour), _INK, 0.45, level=2)
         halo = s.marker("circle", size + 0.6, _WHITE, _INK, 0.3, level=2)
         star.insert(0, halo[0])
-        entries.append(([key.site], f"New: {key.label}", s.pinned(kind, star, key.colour)))
+        entries.append((sites, label, s.pinned(kind, star, colour)))
     if len(new) < len(keys):
         square = s.marker("square", 2.4, rgba(colours.INK), _WHITE, 0.3, level=1)
         existing = [key.site for key in keys if not key.new]
@@ -85,7 +94,7 @@ def _selected_sites(frame: pd.DataFrame, kind: str, keys: list[Key]) -> list[Ele
     scale = 15_000 if len(keys) - len(new) > _MOST_LABELS else None
     labels = node(
         "rules",
-        s.label("\"role\" = 'new'", _name(frame), colours.INK, main=True),
+        s.label("\"role\" = 'new'", _name(frame) + _PHASE * bool(phases), colours.INK, main=True),
         s.label("\"role\" <> 'new'", _name(frame), colours.MUTED, main=False, from_scale=scale),
         key="labels",
     )
@@ -94,6 +103,31 @@ def _selected_sites(frame: pd.DataFrame, kind: str, keys: list[Key]) -> list[Ele
         node("labeling", labels, type="rule-based"),
         node("previewExpression", _name(frame)),
     ]
+
+
+def _build_order(frame: pd.DataFrame, kind: str, keys: list[Key]) -> list[Element]:
+    ring = s.pinned(kind, s.marker("circle", 7, _WHITE, _INK, 0.5), colours.INK)
+    number = s.label("", '"step"', colours.INK, main=True, centred=True)
+    labels = node("labeling", node("rules", number, key="labels"), type="rule-based")
+    return [s.rules([("", "Step in the build order", ring)]), labels]
+
+
+def _outages(frame: pd.DataFrame, kind: str, keys: list[Key]) -> list[Element]:
+    def ring(size: float, colour: str) -> Element:
+        return s.pinned(
+            kind, s.marker("circle", size, rgba(colour, 0.45), rgba(colour), 0.4), colour
+        )
+
+    losses, stranding = frame["loss"].dropna(), '"unserved" > 0' if "unserved" in frame else "FALSE"
+    top = float(losses.max()) if (losses > 0).any() else 1.0
+    entries = [(stranding, "Closing it leaves some with no site", ring(14, colours.CLOSED))]
+    for size, low, high, label in (
+        (12, 0.5, 1.1, "Over half of the largest loss"),
+        (9, 0.1, 0.5, "A tenth to half of it"),
+    ):
+        band = f'NOT {stranding} AND "loss" > {low * top!r} AND "loss" <= {high * top!r}'
+        entries.append((band, label, ring(size, colours.AFTER)))
+    return [s.rules([*entries, ("ELSE", "Less", ring(5, colours.AFTER))])]
 
 
 def _closed_sites(frame: pd.DataFrame, kind: str, keys: list[Key]) -> list[Element]:
@@ -216,6 +250,8 @@ def _site_frequency(frame: pd.DataFrame, kind: str, keys: list[Key]) -> list[Ele
 
 _STYLES = {
     "selected_sites": _selected_sites,
+    "build_order": _build_order,
+    "outages": _outages,
     "closed_sites": _closed_sites,
     "allocated_blocks": _allocated_blocks,
     "allocation_lines": _allocation_lines,

@@ -117,7 +117,13 @@ def rules(entries: Sequence[tuple[str, str, Element]], *, off: Sequence[int] = (
 
 
 def label(
-    condition: str, expression: str, colour: str, *, main: bool, from_scale: int | None = None
+    condition: str,
+    expression: str,
+    colour: str,
+    *,
+    main: bool,
+    from_scale: int | None = None,
+    centred: bool = False,
 ) -> Element:
     """A labelling rule. ``from_scale`` hides it until the map is zoomed in that far."""
     halo = node("text-buffer", bufferDraw=1, bufferSize=0.9, bufferColor="255,255,255,255")
@@ -128,7 +134,12 @@ def label(
         "settings",
         node("text-style", halo, textColor=rgba(colour), fontSizeUnit="Point", **font, **text),
         node("text-format"),
-        node("placement", placement=0, dist=4.6 if main else 1.6, priority=10 if main else 3),
+        node(
+            "placement",
+            placement=int(centred),
+            dist=4.6 if main else 1.6,
+            priority=10 if main else 3,
+        ),
         node("rendering", drawLabels=1, obstacle=1, zIndex=int(main)),
     )
     rule = node("rule", settings, filter=condition, key=f"label{int(main)}")

@@ -66,7 +66,7 @@ def _write(package: Package, path: str | os.PathLike[str], notes: list[str]) -> 
 
 def legend(scene: Scene, sites: pd.DataFrame) -> list[Key]:
     """The keys of a plan's open sites, from their layer."""
-    parts = (sites["site_id"], scene.labels, scene.colours, scene.new.tolist())
+    parts = (sites["site_id"], scene.labels, scene.colours, scene.new.tolist(), scene.phases)
     return [Key(*key) for key in zip(*parts, strict=True)]
 
 

@@ -2,6 +2,7 @@
 
 import math
 import re
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -29,6 +30,11 @@ AIMS = {
     "market_share": "the largest market share",
     "compromise": "the best balance of several goals",
 }
+_OVER_SCENARIOS = {
+    "mean": "{}, on average over the scenarios",
+    "worst": "{} in the worst scenario",
+    "regret": "{}, as near as can be to each scenario's own best",
+}
 
 
 class Answer:
@@ -50,6 +56,8 @@ class Answer:
             found |= {"Today": today} if (today := self._today()) else {}
             found["What changes" if self._before is not None else "Travel"] = self._change()
             found["Still badly served"] = self._left_out()
+        if "robust" in self._plan.details:
+            found["In other futures"] = self._futures()
         return found | {"How good it is": self._quality()}
 
     def figures(self) -> list[tuple[str, str, str]]:
@@ -195,8 +203,30 @@ class Answer:
             text += f" These figures leave out {self._who(lost)} with {lack}."
         return text
 
+    def _futures(self) -> str:
+        table = self._plan.scenarios()
+        text = f"The sites were chosen for {count(len(table), 'scenario')}"
+        text += f": {listed([*map(str, table.index)])}." if len(table) <= _MOST_NAMED else "."
+        regrets = table["regret"][table["best"] != 0].dropna()
+        if (table["regret"] < 1e-9).all():
+            text += " No better plan was found for any one of them alone."
+        elif regrets.any():
+            text += (
+                f" The plan falls furthest short in {regrets.idxmax()}, by "
+                f"{percent(regrets.max())} against the best plan for that alone."
+            )
+        if self.travels and (unserved := table["unserved"]).max() > unserved.min():
+            text += (
+                f" The most are left with no site in {unserved.idxmax()}: {number(unserved.max())}."
+            )
+        return (
+            text + " The map and the other figures are for the study as it stands." * self.travels
+        )
+
     def _quality(self) -> str:
         plan = self._plan
+        if phases := plan.details.get("phases"):  # the proof is for all of them together
+            plan = replace(plan, gap=phases["gap"], status=phases["status"])
         rules = [x for x in plan.description.split("; ")[2:] if not x.endswith(" allocation")]
         among = f"the {count(len(self._scene.candidates), 'candidate site')}"
         if plan.details.get("must_close") and not plan.selected:
@@ -206,7 +236,7 @@ class Answer:
             return f"{self._aim(False)} {self._trade_off(front, among)}"
         text = self._aim(any(rule.startswith("Bound(") for rule in rules))
         among += " under the study's rules" * bool(rules)
-        if (margin := self._margin()) is None:
+        if (margin := _margin(plan.gap)) is None:
             return f"{text} It is not proven how close this plan is to the best possible."
         if plan.status == "optimal":
             within = f", to within {margin}" * bool(margin)
@@ -228,6 +258,12 @@ class Answer:
         name = "total of the study's own score for each trip"
         name = name if plan.objective == "trip_sum" else plan.objective
         aim = AIMS.get(plan.objective, f"the {extreme} {name}")
+        if plan.objective == "robust":
+            inner = details["robust"]["objective"]
+            aim = AIMS.get(inner, f"the best {heading(inner).lower()}")
+            aim = _OVER_SCENARIOS[details["robust"]["kind"]].format(aim)
+        if phases := details.get("phases"):
+            aim += f", taken over all {len(phases['table'])} phases"
         text = f"The aim is {aim}{', within limits on other goals' * bounded}."
         if many := details.get("must_close"):
             text += f" Exactly {count(many, 'existing site')} must close."
@@ -250,16 +286,16 @@ class Answer:
         text += " is better on one goal without being worse on another."
         if limits:
             text += f" Its limits on the other goals are {listed(limits)}."
-        if margin := self._margin():
+        if margin := _margin(self._plan.gap):
             text += f" Within them, no choice can beat it on its aim by more than {margin}."
         return text
 
-    def _margin(self) -> str | None:
-        """The gap, rounded up since "at most" is a promise. Empty for none; None if unknown."""
-        gap = self._plan.gap
-        if gap is None or not gap < 1:  # a bound of 0 gives 100%, which says nothing
-            return None
-        if gap < 1e-9:
-            return ""
-        step = 10.0 ** (math.floor(math.log10(max(100 * gap, 0.01))) - 1)
-        return f"{max(math.ceil(100 * gap / step - 1e-9) * step, 0.01):.4g}%"
+
+def _margin(gap: float | None) -> str | None:
+    """The gap, rounded up since "at most" is a promise. Empty for none; None if unknown."""
+    if gap is None or not gap < 1:  # a bound of 0 gives 100%, which says nothing
+        return None
+    if gap < 1e-9:
+        return ""
+    step = 10.0 ** (math.floor(math.log10(max(100 * gap, 0.01))) - 1)
+    return f"{max(math.ceil(100 * gap / step - 1e-9) * step, 0.01):.4g}%"

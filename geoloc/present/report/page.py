@@ -16,6 +16,7 @@ from geoloc.present.pages import render
 from geoloc.present.publish import publish
 from geoloc.present.report import sections
 from geoloc.present.report.answer import Answer
+from geoloc.present.report.futures import future_sections
 from geoloc.present.report.parts import Column, Section, Table, frame_table
 from geoloc.present.report.places import Places
 from geoloc.present.report.tradeoffs import compromise_sections, tradeoff_sections
@@ -50,6 +51,7 @@ def report_html(scene: Scene, context: Context) -> str:
     body = [sections.sites_section(scene, places, answer.noun, answer.travels)]
     if answer.travels:
         body = [sections.travel_section(scene, answer.noun), *body, sections.equity_section(scene)]
+    body[:0] = future_sections(scene, answer.noun)
     if context.surface is not None or context.weights is not None:
         body.append(sections.criteria_section(scene, context))
     body += compromise_sections(plan)
@@ -102,6 +104,9 @@ def _method(scene: Scene) -> Table:
         "Solved by": f"{plan.method}, in {number(round(plan.seconds, 2))} s",
         "Candidates": count(len(scene.candidates), "site"),
     }
+    if phases := plan.details.get("phases"):
+        bound = "no bound" if phases["bound"] is None else f"bound {phases['bound']:,.10g}"
+        facts["All phases"] = f"{phases['value']:,.10g}; {bound}; {phases['status']}"
     if len(plan.allocation):
         total, name = number(plan.allocation["weight"].sum()), plan.details.get("weight")
         facts["Demand"] = count(len(plan.allocation), "block") + f"; {name} {total}" * bool(name)

@@ -53,6 +53,8 @@ def tradeoff_sections(plan: Plan, results: Mapping[str, Any]) -> list[Section]:
     """A section for each front, sweep or comparison, by its title."""
     sections = []
     for place, (title, result) in enumerate(results.items(), 1):
+        if hasattr(result, "gap"):  # phases, which have a section of their own
+            continue
         same = [one is not None and _same_sites(one, plan) for one in result.plans]
         charts: list[Chart | Table] = []
         often = _frequency(result, plan)

@@ -1,8 +1,8 @@
 """The tables and keys of a study file. Values are judged by the functions that receive them."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
-from pydantic import BeforeValidator
+from pydantic import BeforeValidator, model_validator
 
 from geoloc.study.schema.base import (
     File,
@@ -24,6 +24,7 @@ from geoloc.study.schema.model import (
     NextBest,
     Pareto,
     Payoff,
+    Phases,
     Sweep,
 )
 from geoloc.study.schema.places import (
@@ -36,6 +37,7 @@ from geoloc.study.schema.places import (
     Join,
     SiteCosts,
 )
+from geoloc.study.schema.scenarios import Scenario, completed
 from geoloc.study.schema.suitability import Criterion, Exclusion, Suitability
 from geoloc.study.schema.travel import Barrier, Network, Terrain, Trips
 from geoloc.study.schema.weights import Judgements, Panel, Score, Weights
@@ -63,6 +65,7 @@ __all__ = [
     "Panel",
     "Payoff",
     "RasterFile",
+    "Scenario",
     "Score",
     "Sheet",
     "Source",
@@ -94,6 +97,10 @@ class Study(Table):
     candidates: Candidates | None = None
     scores: dict[str, Score] = {}
     model: Model | None = None
+    scenarios: dict[str, Scenario] = {}
+    phases: Phases | None = None
+    build_order: Analysis | None = None
+    outages: Analysis | None = None
     metrics: Metrics | None = None
     next_best: NextBest | None = None
     payoff: Payoff | None = None
@@ -101,6 +108,11 @@ class Study(Table):
     sweep: Annotated[list[Sweep], BeforeValidator(as_tables)] = []
     compare: Compare | None = None
     decide: Decide | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _scenarios_in_full(cls, written: Any) -> Any:
+        return completed(written)
 
     @property
     def draws_candidates(self) -> bool:

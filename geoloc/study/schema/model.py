@@ -64,6 +64,11 @@ class Analysis(Table):
     time_limit: Positive | None = None
 
 
+class Phases(Analysis):
+    p: list[int]
+    weights: list[float] | None = None
+
+
 class NextBest(Analysis):
     count: Count | None = None
     differ: Count | None = None

@@ -27,7 +27,8 @@ def _counts(work: Workspace) -> list[str]:
     study = work.study
     assert study.demand is not None
     groups = study.metrics.groups if study.metrics else []
-    return [*filter(None, [_weight_name(work)]), *study.demand.counts, *groups]
+    futures = [one.weight for one in study.scenarios.values() if one.demand is None]
+    return [*filter(None, [_weight_name(work), *futures]), *study.demand.counts, *groups]
 
 
 def _late_joins(work: Workspace) -> dict[int, schema.Join]:

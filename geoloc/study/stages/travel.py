@@ -39,13 +39,7 @@ def _problem(work: Workspace, new: pd.DataFrame, *, keep: bool) -> Problem:
         standing = rivals if standing is None else sites.combined(standing, rivals, **shared)[0]
     every, existing = sites.combined(new, standing, **shared)
 
-    costs, between = tables.costs(work), tables.site_costs(work)
-    if costs is not None:
-        with blaming("costs"):
-            costs = tables.matched(costs, None if demand is None else demand.index, every.index)
-    elif demand is not None:
-        kept = kept_pairs(work, len(demand), len(every))
-        costs = _measured(work, demand, every, kept, keep, layers.weight(work))
+    costs, between = costs_to(work, every, keep=keep), tables.site_costs(work)
     if between is not None:
         with blaming("site_costs"):
             between = tables.matched(between, every.index, every.index)
@@ -57,6 +51,18 @@ def _problem(work: Workspace, new: pd.DataFrame, *, keep: bool) -> Problem:
         return Problem(costs, demand=demand, sites=every, **options)
 
 
+def costs_to(work: Workspace, every: pd.DataFrame, *, keep: bool = True) -> Any:
+    """From the demand to these sites; None if the study has neither demand nor a cost table."""
+    demand, costs = layers.demand(work), tables.costs(work)
+    if costs is not None:
+        with blaming("costs"):
+            return tables.matched(costs, None if demand is None else demand.index, every.index)
+    if demand is None:
+        return None
+    kept = kept_pairs(work, len(demand), len(every))
+    return _measured(work, demand, every, kept, keep, layers.weight(work))
+
+
 def kept_pairs(work: Workspace, rows: int, sites: int) -> dict[str, Any]:
     """The cutoff or nearest that is given. A large study on cells gets one that suits its model."""
     study = work.study
@@ -64,7 +70,7 @@ def kept_pairs(work: Workspace, rows: int, sites: int) -> dict[str, Any]:
     if stated or rows * sites <= _WHOLE or not (study.terrain or given.is_raster(work)):
         return stated
     question = drafted(study)[0]
-    if question.radii and isinstance(question.objective, Coverage | SiteCount):
+    if question.radii and isinstance(question.aim, Coverage | SiteCount):
         return {"cutoff": max(question.radii)}
     p = np.min(question.p or 1)
     return {"nearest": int(max(30, min(3 * sites / max(p, 1), 2 * _WHOLE / rows)))}
