@@ -8,11 +8,14 @@ from functools import partial
 import numpy as np
 
 from geoloc._memory import fits
+from geoloc.errors import InputError
+from geoloc.model.accounts import capacity_rules
 from geoloc.model.restate import restated
 from geoloc.model.structure import LogSum, LongestTrip, Norm, Share, Sum
 from geoloc.model.task import Task
 from geoloc.model.task_structure import leaves
 from geoloc.model.trips import Proportional, only_steps
+from geoloc.solvers.baseline import fullest
 from geoloc.solvers.capacitated import solve_capacitated
 from geoloc.solvers.constrained import solve_constrained
 from geoloc.solvers.core.from_task import table_count
@@ -30,7 +33,7 @@ from geoloc.solvers.market_share import solve_market_share
 from geoloc.solvers.norms import Intervals, flattened
 from geoloc.solvers.pmedian import solve_pmedian
 from geoloc.solvers.relaxations import boundable, simpler
-from geoloc.solvers.scenarios import alternate
+from geoloc.solvers.scenarios import search_sites
 
 Stage = Callable[[TaskIncumbent], str]  # improves the plan and the bound, and gives its own name
 
@@ -286,8 +289,20 @@ def _take_looser(best: TaskIncumbent, looser: Task, settings: Settings) -> str:
 
 
 def _start(best: TaskIncumbent) -> None:
-    """Under capacities, a log-sum starts from the plan of least travel, which gives it a scale."""
-    if isinstance(best.task.structure.objective, LogSum) and best.task.structure.loads:
+    """Under capacities, given sites start from a rounded transportation problem.
+
+    A log-sum starts from the plan of least travel, which gives it a scale.
+    """
+    task = best.task
+    if (
+        task.free
+        and task.always.any()
+        and (task.always == task.allowed).all()
+        and capacity_rules(task)
+    ):
+        with suppress(InputError):
+            best.offer(task.always, fullest(task, task.always))
+    if isinstance(task.structure.objective, LogSum) and task.structure.loads:
         _least_travel(best, 0.2)
 
 
@@ -308,7 +323,7 @@ def _least_travel(best: TaskIncumbent, share: float) -> None:
 def _search(best: TaskIncumbent, share: float) -> None:
     task, deadline = best.task, best.deadline.part(share)
     if _allocates_by_scenario(task):
-        alternate(best, deadline, by_search)
+        search_sites(best, deadline, by_search)
         return
     if task.uses_costs and task.low == task.high and task.gravity is None:
         _least_travel(best, 0.2 * share)

@@ -19,7 +19,7 @@ from geoloc.solvers.core.outcome import Settings
 from geoloc.solvers.given import allocation_to
 from geoloc.solvers.planning import shown_by
 
-_ROUGH_GAP = 1e-3  # of an allocation that only ranks a site, at city size
+_GAP = 1e-3  # of each allocation; with whole rows, the last digits would take all the time
 _FEW_PAIRS = 2_000  # up to which every allocation is solved in full
 
 
@@ -56,12 +56,12 @@ class _Judge:
         self.whole = self._state(self.open, model.site)
         self._hurried = False
 
-    def state(self, mask: np.ndarray, left: int, *, rough: bool = False) -> _State:
+    def state(self, mask: np.ndarray, left: int) -> _State:
         """With its share of the time, when this many are `left` to judge."""
         if np.array_equal(mask, self.open):
             return self.whole
         large = len(self.task.rows) * mask.sum() > _FEW_PAIRS
-        settings = Settings(self.deadline.part(1 / left), (_ROUGH_GAP if rough else 1e-4) * large)
+        settings = Settings(self.deadline.part(1 / left), _GAP * large)
         site = allocation_to(self.task, mask, settings)
         self._hurried |= self.task.free and settings.deadline.passed
         return self._state(mask, site)
@@ -116,7 +116,7 @@ def build_order(plan: Plan, time_limit: float | None) -> pd.DataFrame:
             states = {}
             for done, site in enumerate(due):
                 trying = mask | (np.arange(len(mask)) == site)
-                states[site] = judge.state(trying, max(1, left - done), rough=True)
+                states[site] = judge.state(trying, max(1, left - done))
             left -= len(waiting)
             best, *rest = sorted(due, key=lambda site: states[site].rank)
             waiting = [*rest, *(site for site in waiting if site not in due)]

@@ -187,3 +187,16 @@ def test_ctrl_c_stops_a_solve():
             assert "KeyboardInterrupt" in child.communicate(timeout=120)[1]
         finally:
             child.kill()
+
+
+def test_whole_rows_on_given_sites_come_near_the_bound_of_split_rows():
+    rng = np.random.default_rng(0)
+    places, weight = rng.random((1200, 2)) ** 2, rng.integers(1, 2000, 1200)
+    costs = np.linalg.norm(places[:, None] - rng.random((12, 2)), axis=2)
+    problem, rules = gl.Problem(costs, weight=weight), [gl.Capacity(weight.sum() / 11.5)]
+    with pytest.warns(gl.GeolocWarning, match="past its nearest"):
+        split, whole = (
+            gl.evaluate(problem, range(12), rules=rules, allocation=allocation, time_limit=1).value
+            for allocation in ("split", "free")
+        )
+    assert split <= whole <= 1.002 * split

@@ -289,6 +289,12 @@ def probabilities(given: Any, names: list[str]) -> np.ndarray:
     return np.array(given, float)
 
 
+def loss_over(objective: Objective, losses: np.ndarray) -> Any:
+    """A `Robust`'s loss, given each scenario's on the last axis."""
+    assert isinstance(objective, Robust)
+    return objective._of(losses)
+
+
 def robust_in(parts: Iterable[Part]) -> Robust | None:
     """The first `Robust` among these parts."""
     return next((part for part in parts if isinstance(part, Robust)), None)
