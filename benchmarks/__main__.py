@@ -27,6 +27,7 @@ SECTIONS = {
     "p-center, covering and capacities": ["cover", "capacitated"],
     "Other models": ["questions", "models", "market_share", "dispersion"],
     "Trade-offs and searches": ["tradeoffs", "city_tradeoffs", "searches"],
+    "Scenarios and phases": ["uncertainty"],
     "Networks, terrain and surfaces": ["network", "terrain", "surface"],
 }
 PACKAGES = [

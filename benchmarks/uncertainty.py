@@ -2,6 +2,7 @@
 
 import tracemalloc
 from collections.abc import Callable, Iterable
+from functools import partial
 
 import numpy as np
 
@@ -33,17 +34,33 @@ def scenarios(count: int, seed: int = 0) -> dict[str, gl.Problem]:
 
 
 def robust() -> Iterable[Row]:
-    city, futures = problem(), scenarios(5)
+    city, draws = problem(), [scenarios(5, seed) for seed in range(3)]
     for objective in OBJECTIVES:
         for kind, gap, limit in (("mean", 1e-4, 10), ("worst", 0.01, 60), ("regret", 0.01, 60)):
-            model = gl.Robust(objective, futures, kind=kind)
-            plan, seconds = timed(lambda m=model, t=limit: gl.solve(city, m, p=12, time_limit=t))
+            models = (gl.Robust(objective, futures, kind=kind) for futures in draws)
+            runs = [timed(partial(gl.solve, city, one, p=12, time_limit=limit)) for one in models]
             yield Row(
-                f"`Robust({objective!r})`, {kind} of five scenarios, Porto Alegre, p = 12",
+                f"`Robust({objective!r})`, {kind} of five scenarios, Porto Alegre, p = 12, "
+                "three draws",
                 f"within {100 * gap:g}% in {limit} s",
-                f"gap {plan.gap:.3%} in {seconds:.1f} s",
-                plan.gap <= gap and seconds <= 1.02 * limit,
+                "; ".join(f"{plan.gap:.3%} in {seconds:.1f} s" for plan, seconds in runs),
+                all(plan.gap <= gap and seconds <= 1.02 * limit for plan, seconds in runs),
             )
+
+
+def capacities() -> Iterable[Row]:
+    city, futures = problem(), scenarios(5)
+    rules = [gl.Capacity(1.15 * max(one.weight.sum() for one in futures.values()) / 12)]
+    for kind in ("mean", "worst", "regret"):
+        plan = gl.solve(city, gl.Robust(gl.TotalCost(), futures, kind=kind), p=12, rules=rules)
+        regret = f"; regret {plan.value:.1%}, and at least {plan.bound:.1%}" * (kind == "regret")
+        yield Row(
+            f"`Robust(TotalCost())`, {kind}, with 15% more room than the fullest scenario needs, "
+            "whole rows, 60 s",
+            "",
+            f"gap {plan.gap:.1%}{regret}",
+            None,
+        )
 
 
 def memory() -> Iterable[Row]:
@@ -69,7 +86,7 @@ def phases() -> Iterable[Row]:
     city = problem()
     for inner in OBJECTIVES:
         for objective in (inner, gl.Robust(inner, scenarios(5))):
-            found, seconds = timed(lambda o=objective: gl.phases(city, o, p=[4, 8, 12]))
+            found, seconds = timed(partial(gl.phases, city, objective, p=[4, 8, 12]))
             mean = ", mean of five scenarios" * (objective is not inner)
             yield Row(
                 f"Phases of 4, 8 and 12, `{inner!r}`{mean}, Porto Alegre",
@@ -80,4 +97,4 @@ def phases() -> Iterable[Row]:
             )
 
 
-CASES: list[Callable[[], Iterable[Row]]] = [robust, memory, phases]
+CASES: list[Callable[[], Iterable[Row]]] = [robust, capacities, memory, phases]

@@ -42,7 +42,7 @@ def cost_colours(count: int) -> list[str]:
 
 def phase_colours(count: int) -> list[str]:
     """Colours of phases, from the first (dark) to the last."""
-    return ramp("viridis", count, 0.05, 0.97)
+    return ramp("viridis", count, 0.2, 0.97)
 
 
 def people_colours(count: int) -> list[str]:

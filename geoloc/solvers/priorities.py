@@ -11,7 +11,7 @@ from geoloc.errors import InputError, warn
 from geoloc.model import Plan, Trial
 from geoloc.model.plan import model_of, phase_of
 from geoloc.model.restate import alone, service_rules
-from geoloc.model.subsets import Subsets, closure, travel_of, unserved_in
+from geoloc.model.subsets import Subsets, travel_of, unserved_in
 from geoloc.model.task import Task
 from geoloc.model.trial import Allocation
 from geoloc.model.values import seconds
@@ -52,7 +52,7 @@ class _Judge:
         self.ids = task.problem.sites.index
         self.open = self.ids.isin(plan.sites.index)
         self._subsets = Subsets(task, self.open)
-        self._shown = Subsets(alone(task, None), self.open) if task.scenarios else None
+        self.base = Subsets(alone(task, None), self.open) if task.scenarios else self._subsets
         self.whole = self._state(self.open, model.site)
         self._hurried = False
 
@@ -74,10 +74,10 @@ class _Judge:
 
     def shown(self, state: _State) -> Trial:
         """On the problem that the plan's own tables are for."""
-        if self._shown is None:
+        if self.base is self._subsets:
             return state.trial
         site = shown_by(self.task, state.trial.open, state.site, 0.5)[1]
-        return self._shown.trial(state.trial.open, site)
+        return self.base.trial(state.trial.open, site)
 
     def breaks(self, state: _State) -> list[str]:
         with np.errstate(invalid="ignore"):
@@ -154,7 +154,7 @@ def outages(plan: Plan, time_limit: float | None) -> pd.DataFrame:
                 "role": "existing" if judge.task.existing[site] else "new",
                 "value": judge.task.sign * now.loss + 0.0,
                 "loss": _difference(now.loss, whole.loss),
-                **closure(before, judge.shown(now), site),
+                **judge.base.closure(before, judge.shown(now), site),
                 "breaks": judge.breaks(now),
             }
             found.append((now.rank, site, row))

@@ -174,3 +174,14 @@ def test_travel_and_raster_demand_are_styled(qgis, tmp_path):
         assert layers[name]["legend"] == ["Up to 4 min", "4 to 7.5 min", "Over 7.5 min"]
         first, limit, second, last = layers[name]["shades"]
         assert first == limit != second != last
+
+
+def test_phases_the_build_order_and_outages_open_styled(qgis, tmp_path):
+    plan = gl.phases(towns.plain_plan().problem, gl.TotalCost(), p=[1, 3]).plans[-1]
+    plan.to_gpkg(path := tmp_path / "plan.gpkg", build_order=True, outages=True)
+    layers = {layer["name"]: layer for layer in qgis("open_project", path=path)["layers"]}
+    assert all(layer["valid"] for layer in layers.values()) and "phases" in layers
+    assert None not in layers["build_order"]["colours"] + layers["outages"]["colours"]
+    new = plan.sites["role"].eq("new").tolist()
+    drawn = [x for x, own in zip(layers["selected_sites"]["colours"], new, strict=True) if own]
+    assert sorted(map(drawn.count, set(drawn))) == [1, 2]

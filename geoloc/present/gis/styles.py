@@ -77,11 +77,8 @@ def _selected_sites(frame: pd.DataFrame, kind: str, keys: list[Key]) -> list[Ele
     entries: list[Any] = []
     groups = [([key.site], f"New: {key.label}", key.colour) for key in new]
     if phases := sorted({key.phase for key in new} - {0}):
-        ramp = colours.phase_colours(phases[-1])
-        members = ([key.site for key in new if key.phase == phase] for phase in phases)
-        groups = [
-            (sites, f"Phase {n}", ramp[n - 1]) for n, sites in zip(phases, members, strict=True)
-        ]
+        members = ([key for key in new if key.phase == phase] for phase in phases)
+        groups = [([key.site for key in x], f"Phase {x[0].phase}", x[0].colour) for x in members]
     for sites, label, colour in groups:
         star = s.marker("star", size, rgba(colour), _INK, 0.45, level=2)
         halo = s.marker("circle", size + 0.6, _WHITE, _INK, 0.3, level=2)

@@ -12,6 +12,7 @@ import pandas as pd
 
 from geoloc.errors import InputError, warn
 from geoloc.model.plan import limits_on, standing_of
+from geoloc.present.colours import phase_colours
 from geoloc.present.context import Context
 from geoloc.present.gis.archive import Packed, pack
 from geoloc.present.gis.columns import table as make_table
@@ -65,8 +66,12 @@ def _write(package: Package, path: str | os.PathLike[str], notes: list[str]) -> 
 
 
 def legend(scene: Scene, sites: pd.DataFrame) -> list[Key]:
-    """The keys of a plan's open sites, from their layer."""
-    parts = (sites["site_id"], scene.labels, scene.colours, scene.new.tolist(), scene.phases)
+    """The keys of a plan's open sites, from their layer. A phased site has its phase's colour."""
+    ramp = phase_colours(max(scene.phases, default=0))
+    colours = [
+        ramp[n - 1] if n else own for n, own in zip(scene.phases, scene.colours, strict=True)
+    ]
+    parts = (sites["site_id"], scene.labels, colours, scene.new.tolist(), scene.phases)
     return [Key(*key) for key in zip(*parts, strict=True)]
 
 

@@ -113,9 +113,15 @@ class Answer:
             text += f", beside the {existing:,} that exist" if existing > 1 else ", beside the one"
             text += " already open" * (existing == 1)
         if 0 < len(new) <= _MOST_NAMED:
+            new = new[np.argsort(np.array(scene.phases)[new], kind="stable")]
             streets = self._places.streets(scene.site_xy[new])
-            names = (scene.labels[site] for site in new)
-            near = [f"{a} (near {b})" if b else a for a, b in zip(names, streets, strict=True)]
+            near = []
+            for site, name, street in zip(
+                new, site_labels(scene.open_sites.iloc[new]), streets, strict=True
+            ):
+                asides = [f"phase {scene.phases[site]}"] * bool(scene.phases[site])
+                asides += [f"near {street}"] * bool(street)
+                near.append(f"{name} ({', '.join(asides)})" if asides else name)
             text += f": {listed(near)}"
         elif len(new):
             text += ". They are listed below"

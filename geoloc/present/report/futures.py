@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -40,9 +40,11 @@ class _Writer:
         self.noun, self.left_out = noun, f"{heading(noun)} with no site"
         self.names = dict(zip(plan.candidates.index, site_labels(plan.candidates), strict=True))
         self.measure = heading(plan.objective)
+        self.figure: Callable[[Any], str] = number
         if plan.objective == "robust":
             robust = plan.details["robust"]
             self.measure = _KINDS[robust["kind"]].format(heading(robust["objective"]).lower())
+            self.figure = percent if robust["kind"] == "regret" else number
 
     def sites(self, ids: list[Any]) -> str:
         if len(ids) > _MOST_NAMED:
@@ -59,7 +61,9 @@ class _Writer:
             return []
         return [Column(self.left_out, [*map(number, table["unserved"])], "number")]
 
-    def beside_best(self, table: pd.DataFrame, shortfall: str, title: str) -> list[Column]:
+    def beside_best(
+        self, table: pd.DataFrame, shortfall: str, title: str, figure: Callable[[Any], str] = number
+    ) -> list[Column]:
         """A plan's value, the best value, and how far the one falls short of the other."""
         shares = table[shortfall].astype(float)
         texts = [
@@ -69,8 +73,8 @@ class _Writer:
         shares = shares.where(table["best"] != 0, 0.0)
         unproven = ["" if proven else "not proven" for proven in table["proven"]]
         return [
-            Column("This plan", [*map(number, table["value"])], "number"),
-            Column("Its own best", [*map(number, table["best"])], "number", unproven),
+            Column("This plan", [*map(figure, table["value"])], "number"),
+            Column("Its own best", [*map(figure, table["best"])], "number", unproven),
             Column(title, bars(shares, texts, [colours.AFTER] * len(table), shares.max()), "bars"),
         ]
 
@@ -104,7 +108,7 @@ class _Writer:
         ]
         if table["weight"].nunique() > 1:
             columns.append(Column("Weight", [*map(number, table["weight"])], "number spare"))
-        columns += self.beside_best(table, "loss", "Cost of phasing")
+        columns += self.beside_best(table, "loss", "Cost of phasing", self.figure)
         text = (
             "Each phase keeps the sites of the one before. That can cost something against the "
             f"best plan with the same number of sites, by {self.measure.lower()} "
@@ -125,16 +129,16 @@ class _Writer:
         columns = [
             Column("Step", [*map(str, steps)], "label"),
             Column("Site", names, asides=phases),
-            Column("Gain", [*map(number, gain)], "number"),
-            Column(self.measure, [*map(number, table["value"])], "number"),
+            Column("Gain", [*map(self.figure, gain)], "number"),
+            Column(self.measure, [*map(self.figure, table["value"])], "number"),
             *self.trips(table, "mean_cost", "Average trip"),
             *self.unserved(table),
             *_broken(table["breaks"]),
         ]
-        within = " of its phase" * bool(phases)
+        within = " Each phase is finished before the next." * bool(phases)
         text = (
-            f"At each step comes the plan's site{within} that gains most, by "
-            f"{self.measure.lower()} ({BETTER[self.plan.sense]})."
+            f"At each step comes the plan's site that gains most, by "
+            f"{self.measure.lower()} ({BETTER[self.plan.sense]}).{within}"
         )
         if np.isinf(table["value"]).any():
             text += " That has no value until all are served, so those that serve most go first."
@@ -158,7 +162,7 @@ class _Writer:
             text += f" Some {self.noun} would have no site without {who}."
         columns = [
             Column("Site", names, asides=table["role"].tolist()),
-            Column("Loss", [*map(number, table["loss"])], "number"),
+            Column("Loss", [*map(self.figure, table["loss"])], "number"),
         ]
         if "load" in table:
             columns.append(
