@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import pickle
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import InitVar, dataclass, field, replace
 from functools import cached_property
 from os import PathLike
 from typing import Any, Literal, NamedTuple
@@ -115,10 +115,13 @@ class Plan:
     _parts: pd.DataFrame | None = None
     _parts_before: pd.DataFrame | None = None
     _gravity: Gravity | None = field(default=None, metadata={"stored": False})
-    _model: Model | None = field(default=None, metadata={"stored": False})
     # These tables are part of the plan, and of its files, once they were asked for there.
     _build_order: pd.DataFrame | None = None
     _outages: pd.DataFrame | None = None
+    _model: InitVar[Model | None] = None  # no field, as it is no data; `replace` still carries it
+
+    def __post_init__(self, _model: Model | None) -> None:
+        object.__setattr__(self, "_model", _model)
 
     def __repr__(self) -> str:
         proof = "no bound" if self.gap is None else f"gap {self.gap:.3%}"
@@ -419,7 +422,7 @@ def tables_of(plan: Plan) -> tuple[pd.DataFrame | None, pd.DataFrame | None]:
 
 
 def model_of(plan: Plan) -> Model | None:
-    return plan._model
+    return vars(plan).get("_model")
 
 
 def phase_of(plan: Plan) -> dict[Hashable, int]:

@@ -182,6 +182,6 @@ def test_phases_the_build_order_and_outages_open_styled(qgis, tmp_path):
     layers = {layer["name"]: layer for layer in qgis("open_project", path=path)["layers"]}
     assert all(layer["valid"] for layer in layers.values()) and "phases" in layers
     assert None not in layers["build_order"]["colours"] + layers["outages"]["colours"]
-    new = plan.sites["role"].eq("new").tolist()
-    drawn = [x for x, own in zip(layers["selected_sites"]["colours"], new, strict=True) if own]
-    assert sorted(map(drawn.count, set(drawn))) == [1, 2]
+    assert layers["selected_sites"]["legend"][:2] == ["Phase 1", "Phase 2"]
+    areas = [colour for colour in layers["service_areas"]["colours"] if colour not in EXISTING]
+    assert sorted(map(areas.count, set(areas))) == [1, 2]
