@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import pickle
 from collections.abc import Hashable, Sequence
 from dataclasses import InitVar, dataclass, field, replace
 from functools import cached_property
@@ -14,35 +13,14 @@ import pandas as pd
 
 from geoloc.errors import InputError
 from geoloc.model.accounts import Trips
-from geoloc.model.base import Objective, Rule
+from geoloc.model.asked import Model
 from geoloc.model.gravity import Gravity, shares
 from geoloc.model.inequality import travel_measures
 from geoloc.model.problem import Problem
-from geoloc.model.trial import Allocation
 from geoloc.model.values import PerRow, number, per_row
 from geoloc.model.values import column as column_of
 
 _SLIVER = 1e-9  # of a row; less comes from rounding
-
-
-@dataclass(frozen=True, eq=False)
-class Model:
-    """What a plan answers, with any ideal values fixed, and who goes where if that was a choice."""
-
-    objective: Objective
-    p: Any
-    rules: tuple[Rule, ...]
-    allocation: Any
-    site: Allocation | None
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        """A plan can be pickled even if its objective, such as one with a lambda, cannot."""
-        parts = tuple(vars(self).values())
-        try:
-            pickle.dumps(parts)
-        except (pickle.PicklingError, AttributeError, TypeError):
-            return type(None), ()
-        return Model, parts
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

@@ -9,8 +9,8 @@ from geoloc.costs import SparseCosts, lists_of
 from geoloc.errors import InputError, NoPlanFound
 from geoloc.model import Plan
 from geoloc.model.accounts import account, trips_in, unreachable_note
+from geoloc.model.asked import Model
 from geoloc.model.base import Answer
-from geoloc.model.plan import Model
 from geoloc.model.restate import alone
 from geoloc.model.stack import Stack
 from geoloc.model.task import Task
