@@ -18,7 +18,7 @@ from geoloc.solvers.heuristics.evaluator import Evaluator
 from geoloc.solvers.heuristics.local_search import local_search
 
 _STARTS = 3  # that are allocated in full
-_ROUGH_GAP = 0.002  # of an allocation whose sites may yet move
+_ROUGH_GAP = 0.002  # of an allocation that is made again once the sites are settled
 
 
 def reallocate(
