@@ -391,7 +391,8 @@ def _with_asked(plan: Plan, build_order: bool, outages: bool) -> Plan:
 def with_tables(plan: Plan, build_order: pd.DataFrame | None, outages: pd.DataFrame | None) -> Plan:
     """The plan with these as part of it, so that its files show them."""
     given = {"_build_order": build_order, "_outages": outages}
-    return replace(plan, **{name: table for name, table in given.items() if table is not None})
+    added = {name: table for name, table in given.items() if table is not None}
+    return replace(plan, **added) if added else plan
 
 
 def tables_of(plan: Plan) -> tuple[pd.DataFrame | None, pd.DataFrame | None]:

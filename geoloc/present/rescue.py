@@ -29,10 +29,11 @@ def safekeeping(plan: Plan, folder: str | os.PathLike[str]) -> Iterator[tuple[Sc
     """Save the plan now as ``rescued-plan-*.gpkg``, and remove that file if the block succeeds.
 
     An error that leaves the block says where the plan is. A block within another for the same plan
-    shares its file. Yields the plan laid out and encoded, since both are slow to make twice.
+    shares its file, even if tables were added to the plan since. Yields the plan laid out and
+    encoded, since both are slow to make twice.
     """
-    if (outer := _kept.get()) is not None and outer[0].plan is plan:
-        yield outer
+    if (outer := _kept.get()) is not None and outer[0].plan.sites is plan.sites:
+        yield outer if outer[0].plan is plan else (Scene(plan), pack({"plan": plan}))
         return
     target = Path(folder).expanduser().resolve()
     kept = Scene(plan), pack({"plan": plan})

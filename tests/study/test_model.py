@@ -67,6 +67,7 @@ def assert_as_in_python(plan, objective, **options):
 
 def test_every_public_objective_and_rule_is_tried_here():
     tried = {one.name for one in (*OBJECTIVES.values(), *RULES.values())} | {"compromise"}
+    tried |= {"robust"}  # in test_scenarios.py
     assert tried == {*catalogue.classes("objective"), *catalogue.classes("rule")}
 
 

@@ -58,7 +58,7 @@ AFTER_THE_PLAN = [
 def test_killed_or_interrupted_at_each_stage(town):
     assert town.command("run", WHOLE).exit_code == 0
     earlier = town.outputs()
-    town.study(OTHER)
+    town.study(OTHER + "[outages]\n")
     expected = gl.run_study(town.file).plan.selected
     process = town.start(before=_KILLER, stdin=-1, env=os.environ | {"GEOLOC_THREADS": "1"})
     try:
