@@ -301,6 +301,16 @@ def parts_of(part: Part) -> list[Part]:
     return list(part._parts())
 
 
+def reads_travel(part: Part) -> bool:
+    """Whether a part, or any objective inside it, could read travel costs."""
+    return any(inner._travels for inner in part._parts())
+
+
+def is_stacked(part: Part) -> bool:
+    """Whether a part is judged on all the scenarios at once, and not in each."""
+    return any(inner._stacked for inner in part._parts())
+
+
 def resolve(part: P, solver: Subsolver) -> P:
     """A part with anything fixed that takes a solve of its own, such as an ideal value."""
     return part._resolved(solver)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from geoloc.model.base import Objective, Rule
+from geoloc.model.base import Objective, Rule, is_stacked, reads_travel
 from geoloc.model.objectives.equity import KolmPollak, MaxLoad
 from geoloc.model.objectives.robust import robust_in
 from geoloc.model.objectives.travel import MaxCost
@@ -143,7 +143,7 @@ def alone(task: Task, scenario: int | None, objective: Objective | None = None) 
     if objective is None:
         robust = robust_in(task.objective._parts())
         objective = task.objective if robust is None else robust._in(scenario or 0)
-    rules = [rule for rule in task.rules if not any(part._stacked for part in rule._parts())]
+    rules = [rule for rule in task.rules if not is_stacked(rule)]
     return own.varied(objective, rules)
 
 
@@ -156,7 +156,7 @@ def among(task: Task, names: Iterable[str]) -> Task:
 
 def service_rules(task: Task) -> list[Rule]:
     """The rules that depend on who goes where."""
-    return [rule for rule in task.rules if any(part._travels for part in rule._parts())]
+    return [rule for rule in task.rules if reads_travel(rule)]
 
 
 def posed(

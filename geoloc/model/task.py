@@ -1,7 +1,7 @@
 """A problem with its objective, rules, count and allocation, checked and held as arrays."""
 
 from collections.abc import Callable, Iterable
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager
 from copy import copy
 from functools import cached_property
 from itertools import pairwise
@@ -13,7 +13,7 @@ from scipy import sparse
 from geoloc._memory import require
 from geoloc.costs import SparseCosts, lists_of
 from geoloc.errors import InputError, some, suggest
-from geoloc.model.base import Objective, Part, Rule
+from geoloc.model.base import Objective, Part, Rule, is_stacked, reads_travel
 from geoloc.model.gravity import Gravity
 from geoloc.model.objectives.covering import Attendance, Coverage, MarketShare
 from geoloc.model.objectives.robust import robust_in, scenarios_of
@@ -128,16 +128,13 @@ class Task:
     def homes(self, rule: Rule) -> list[tuple[Span | None, "Task"]]:
         """Where a rule is judged: in each scenario, or else on this task as a whole."""
         if isinstance(self.problem, Stack) and not isinstance(rule, Require | Forbid | Relocate):
-            parts = list(rule._parts())
-            varies = self.problem.own_sites or any(part._travels for part in parts)
-            if varies and not any(part._stacked for part in parts):
+            varies = self.problem.own_sites or reads_travel(rule)
+            if varies and not is_stacked(rule):
                 return list(zip(self.spans, self.scenarios, strict=True))
         return [(None, self)]
 
-    def naming(self, span: Span | None) -> AbstractContextManager[None]:
-        """Say in an error which scenario it is about, if any."""
-        if span is None:
-            return nullcontext()
+    def naming(self, span: Span) -> AbstractContextManager[None]:
+        """Say in an error which scenario it is about."""
         assert isinstance(self.problem, Stack)
         return naming(f"scenario {list(self.problem.scenarios)[span.scenario]!r}")
 
@@ -359,10 +356,6 @@ class Task:
         """Whether judging a plan could take its travel costs."""
         travels = self.owes_service or any(part._travels for part in self.parts)
         return travels and self.problem._costs is not None
-
-    @property
-    def objective_travels(self) -> bool:
-        return any(part._travels for part in self.objective._parts())
 
     def _require_matrix(self, copies: int = 1) -> None:
         require(

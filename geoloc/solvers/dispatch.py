@@ -118,8 +118,7 @@ def _allocates_by_scenario(task: Task) -> bool:
 
 def _flat(task: Task) -> bool:
     loss = task.structure.objective
-    sums = isinstance(loss, Norm) and all(isinstance(form, Sum) for form in leaves(loss))
-    return sums and flattened(loss) is not loss  # type: ignore[arg-type]
+    return all(isinstance(form, Sum) for form in leaves(loss)) and flattened(loss) is not loss
 
 
 def _whole(solver: Solver) -> Stage:

@@ -7,6 +7,7 @@ import numpy as np
 
 from geoloc.model import Forbid, Relocate, Require, Rule, TotalCost
 from geoloc.model.accounts import capacity_rules
+from geoloc.model.base import reads_travel
 from geoloc.model.restate import alone, service_rules
 from geoloc.model.task import Task
 from geoloc.model.trial import Allocation, whole_of
@@ -46,7 +47,7 @@ def _fixed(task: Task, mask: np.ndarray, rules: list[Rule]) -> Task:
     pins += Require(ids[mask & (bool(closed) | ~task.existing)]), Forbid(ids[~mask & ~task.rivals])
     return Task(
         task.problem,
-        task.objective if task.objective_travels else TotalCost(),
+        task.objective if reads_travel(task.objective) else TotalCost(),
         p=int((mask & ~task.existing).sum()),
         rules=[*rules, *pins],
         allocation=task.allocation,

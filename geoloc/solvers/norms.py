@@ -37,12 +37,14 @@ _TOLERANCE = 0.15  # an interval is solved to this share of the gap that is stil
 _STARTS = 6
 
 
-def flattened(norm: Norm) -> Loss:
+def flattened(norm: Loss) -> Loss:
     """A norm of sums as one sum, if its power allows, and any norms inside it likewise.
 
-    It is less only where a term is below 0.
+    It is less only where a term is below 0. Any other form stays as it is.
     """
-    terms = [flattened(term) if isinstance(term, Norm) else term for term in norm.terms]
+    if not isinstance(norm, Norm):
+        return norm
+    terms = [flattened(term) for term in norm.terms]
     sums = [term for term in terms if isinstance(term, Sum)]
     if len(sums) < len(terms) or (norm.power != 1 and np.count_nonzero(norm.factor) > 1):
         return norm if terms == list(norm.terms) else replace(norm, terms=terms)

@@ -93,11 +93,6 @@ class _Judge:
         return pd.DataFrame(rows, self.ids[sites].rename("site"))
 
 
-def _difference(worse: float, better: float) -> float:
-    """Of two losses; NaN if both are infinite."""
-    return np.nan if worse == better == np.inf else worse - better + 0.0
-
-
 def build_order(plan: Plan, time_limit: float | None) -> pd.DataFrame:
     """See `Plan.build_order`."""
     judge, phases = _Judge(plan, time_limit, "build_order"), phase_of(plan)
@@ -127,7 +122,7 @@ def build_order(plan: Plan, time_limit: float | None) -> pd.DataFrame:
                 | ({"phase": phase[best]} if phases else {})
                 | {
                     "value": judge.task.sign * now.loss + 0.0,
-                    "gain": _difference(before.loss, now.loss),
+                    "gain": before.loss - now.loss,
                 }
                 | travel_of(judge.shown(now))
                 | {"breaks": judge.breaks(now)}
@@ -153,7 +148,7 @@ def outages(plan: Plan, time_limit: float | None) -> pd.DataFrame:
             row = {
                 "role": "existing" if judge.task.existing[site] else "new",
                 "value": judge.task.sign * now.loss + 0.0,
-                "loss": _difference(now.loss, whole.loss),
+                "loss": now.loss - whole.loss,
                 **judge.base.closure(before, judge.shown(now), site),
                 "breaks": judge.breaks(now),
             }

@@ -44,9 +44,7 @@ def reallocate(
         if found.plan is None:
             return
         parts.append(found.site)
-    score = best.offer(mask, site := whole_of(task, mask, parts))
-    if not score.violation and score.value <= best.value + 1e-12 * abs(best.value):
-        best.plan = mask, site
+    best.prefer(mask, whole_of(task, mask, parts))
 
 
 def search_sites(best: TaskIncumbent, deadline: Deadline, solve: Solver) -> None:

@@ -112,6 +112,12 @@ class TaskIncumbent(Incumbent[tuple[np.ndarray, Allocation | None]]):
             self.plan = mask, site  # of infinite value
         return Score(float(violation), float(value))
 
+    def prefer(self, mask: np.ndarray, site: Allocation | None) -> None:
+        """Offer a plan that also takes the place of one with the same value."""
+        score = self.offer(mask, site)
+        if not score.violation and score.value <= self.value + 1e-12 * abs(self.value):
+            self.plan = mask, site
+
     def take(self, outcome: Outcome, sign: float | None = None) -> None:
         """Keep the plan and bound of a solver that worked on this task, or on a looser one.
 

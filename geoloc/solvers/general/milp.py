@@ -140,10 +140,7 @@ class Milp:
         options = {"mip_max_nodes": 100}
         found = run_highs(whole, deadline, gap=0.01, start=self._start(), options=options).solution
         if found is not None:
-            mask, site = model.read(found)
-            score = best.offer(mask, site)
-            if not score.violation and score.value <= best.value + 1e-12 * abs(best.value):
-                best.plan = mask, site
+            best.prefer(*model.read(found))
 
 
 def allocate(best: TaskIncumbent, mask: np.ndarray, deadline: Deadline) -> float:

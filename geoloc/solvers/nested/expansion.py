@@ -16,7 +16,7 @@ from geoloc._memory import fits
 from geoloc.model import Forbid, Problem
 from geoloc.model.restate import posed
 from geoloc.model.stack import Span
-from geoloc.model.structure import Limit, Loss, Norm, Radius, SiteRows, Sum
+from geoloc.model.structure import Limit, Loss, Radius, SiteRows, Sum
 from geoloc.model.task import Task
 from geoloc.model.trips import LARGEST, placed
 from geoloc.solvers.dispatch import by_auto
@@ -27,18 +27,13 @@ from geoloc.solvers.relaxations import without_loads
 _MOST_CELLS = 4e7  # of one model; more phases than fit are bounded in runs
 
 
-def _loss(task: Task) -> Loss:
-    loss = task.structure.objective
-    return flattened(loss) if isinstance(loss, Norm) else loss
-
-
 def longest_run(best: Nesting) -> int:
     """How many phases one model can hold; under 2 if the phases are no sums."""
     task = best.tasks[0]
     if (
         task.relocate
         or not task.uses_costs
-        or not all(isinstance(_loss(x), Sum) for x in best.tasks)
+        or not all(isinstance(flattened(x.structure.objective), Sum) for x in best.tasks)
     ):
         return 0
     cells = len(task.rows) * len(task.always)
@@ -52,9 +47,8 @@ def expand(best: Nesting, deadline: Deadline) -> None:
     runs = -(-count // longest_run(best))
     ends, total = np.linspace(0, count, runs + 1).round().astype(int), 0.0
     for done, (first, last) in enumerate(pairwise(ends)):
-        weights = best.weights[first:last]
-        bound = float(weights[weights > 0] @ np.array(bounds[first:last])[weights > 0])
-        if last - first > 1 and weights.any():
+        bound = best.total(bounds[first:last], first)
+        if last - first > 1 and best.weights[first:last].any():
             bound = max(
                 bound, _solve(best, first, last, deadline.part(0.9 / (runs - done)), deadline)
             )
@@ -94,7 +88,7 @@ def _expanded(tasks: list[Task], weights: np.ndarray) -> Task:
             sites = np.kron(so_far, np.zeros(size) + one.sites)
             return Sum(placed(one.trips, span), sites, one.constant)
 
-        loss += moved(_loss(own)) * weight
+        loss += moved(flattened(own.structure.objective)) * weight
         matrix, most = own.structure.side_constraints
         limits += [*map(moved, own.structure.sums)]
         limits.append(SiteRows(sparse.kron(so_far[None] * 1.0, matrix, "csr"), high=most))

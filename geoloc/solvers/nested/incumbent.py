@@ -35,9 +35,10 @@ class Nesting(Incumbent[tuple[Answer, ...]]):
         self.existing = self.tasks[0].existing
         self.prove(self.total([one.bound for one in own]))
 
-    def total(self, losses: Sequence[float]) -> float:
-        counted = self.weights > 0
-        return float(self.weights[counted] @ np.array(losses)[counted])
+    def total(self, losses: Sequence[float], first: int = 0) -> float:
+        """The weighted sum of the losses of a run of phases."""
+        weights = self.weights[first : first + len(losses)]
+        return float(weights[weights > 0] @ np.array(losses)[weights > 0])
 
     def undone(self, plans: Sequence[Answer]) -> np.ndarray:
         """By phase and site: the changes that the next phase does not keep."""
