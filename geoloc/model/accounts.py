@@ -10,6 +10,7 @@ import pandas as pd
 
 from geoloc.errors import InputError, some
 from geoloc.model.base import Rule, limits_of
+from geoloc.model.goals import Goal, achieved, by_row, market_of
 from geoloc.model.gravity import shares
 from geoloc.model.inequality import travel_measures
 from geoloc.model.problem import Problem
@@ -17,7 +18,7 @@ from geoloc.model.rules.service import Bound, Capacity, MinLoad, Within
 from geoloc.model.rules.sites import SiteRule
 from geoloc.model.structure import TOLERANCE, Loads
 from geoloc.model.task import Task
-from geoloc.model.trial import Trial
+from geoloc.model.trial import Flows, Trial
 from geoloc.model.values import per_row
 
 _OUR_COLUMNS = ("role", "load", "mean_cost", "max_cost")
@@ -85,7 +86,7 @@ def trips_in(task: Task, trial: Trial) -> Trips:
 
 
 def account(
-    task: Task, trial: Trial, today: Today | None, details: dict[str, Any]
+    task: Task, trial: Trial, today: Today | None, details: dict[str, Any], goals: list[Goal]
 ) -> dict[str, Any]:
     """The fields of `Plan` that follow from the open sites and the allocation.
 
@@ -94,10 +95,7 @@ def account(
     problem, ids = task.problem, task.problem.sites.index
     chosen, weight = np.flatnonzero(trial.open), problem._weight
     trips = trips_in(task, trial)
-    site, nearest = trial._nearest_of_all
-    if trial._assigned is not None:
-        site = site.copy()
-        site[task.rows] = trial.site
+    site, nearest = _main_sites(trial), trial._nearest_of_all[1]
     labels = np.append(ids.to_numpy(object), np.array([None]))[site]
     allocation = pd.DataFrame({"cost": trips.mean_cost(), "weight": weight}, problem.demand.index)
     allocation.insert(
@@ -130,13 +128,58 @@ def account(
         "problem": problem,
         "_gravity": task.gravity,
     }
+    before = None
     if problem._costs is not None:
         fields["metrics"] = metrics = _metrics(trips, weight, load[chosen], nearest)
         fields["_parts"] = _split_rows(task, trips, chosen)
         notes += _notes(task, trips, metrics["detoured_weight"])
         if task.existing.any():
-            notes += _add_baseline(fields, task, today)
+            before = _trial_today(task, today)
+            notes += _add_baseline(fields, task, before, today)
+    before = before if "baseline" in fields else None
+    fields |= _facts(task, goals, trial, before) | {"_goals": achieved(goals, trial, before)}
     return fields | {"warnings": tuple(notes)}
+
+
+def _main_sites(trial: Trial) -> np.ndarray:
+    """Of every demand row."""
+    site = trial._nearest_of_all[0].copy()
+    if trial._assigned is not None:
+        site[trial.rows] = trial.site
+    return site
+
+
+def _trial_today(task: Task, today: Today | None) -> Trial:
+    if today is None or today.trips is None:
+        return Trial(task, task.existing)
+    row, site, share, _ = today.trips.only(np.argsort(today.trips.row, kind="stable"))
+    return Trial(task, task.existing, Flows(np.searchsorted(task.rows, row), site, share))
+
+
+def _facts(task: Task, goals: list[Goal], trial: Trial, before: Trial | None) -> dict[str, Any]:
+    """What `row_facts` and `site_facts` give. Of several capacities, the fullest is shown."""
+    rows: dict[str, np.ndarray] = {}
+    sites: dict[str, np.ndarray] = {"rival": task.rivals}
+    shown = np.flatnonzero(trial.open | task.existing | task.rivals)
+    if task.matrix is not None:
+        states = {"": trial} | ({} if before is None else {"_before": before})
+        limit = None
+        if limits := capacities_today(task)[0]:
+            with np.errstate(invalid="ignore", divide="ignore"):
+                fills = [np.fmax(trial._load_of(x.amount) / x.high, 0).max() for x in limits]
+            limit = limits[int(np.argmax(fills))]
+            sites["capacity"] = limit.high
+        for suffix, state in states.items():
+            rows |= {name + suffix: x for name, x in by_row(goals, state).items()}
+            if limit is not None:
+                sites["used" + suffix] = state._load_of(limit.amount)
+            if (won := market_of(goals, state)) is not None:
+                sites["won" + suffix] = won
+        if before is not None:
+            rows["site_before"] = _main_sites(before).astype(np.int32)
+            sites["load_before"] = before.load
+    by_site = pd.DataFrame({name: x[shown] for name, x in sites.items()}, shown)
+    return {"_by_row": pd.DataFrame(rows) if rows else None, "_by_site": by_site}
 
 
 def capacity_rules(task: Task) -> list[Rule]:
@@ -173,16 +216,17 @@ def capacities_today(task: Task) -> tuple[list[Loads], np.ndarray]:
     return limits, unknown
 
 
-def _add_baseline(fields: dict[str, Any], task: Task, today: Today | None) -> list[str]:
+def _add_baseline(
+    fields: dict[str, Any], task: Task, trial: Trial, today: Today | None
+) -> list[str]:
     """Add today's figures to the fields, and return the warnings about them."""
     problem, old = task.problem, np.flatnonzero(task.existing)
-    weight, trial = problem._weight, Trial(task, task.existing)
+    weight = problem._weight
     if today is not None and today.trips is None:
         return [f"The plan is not compared with today. {today.note}"]
     trips, (limits, unknown) = trips_in(task, trial), capacities_today(task)
     notes = []
     if today is not None and today.trips is not None:
-        trips = trips.updated(today.trips)
         fields["_parts_before"] = _split_rows(task, trips, old)
         fields["details"]["today"] = {"no_room": today.no_room}
         notes += _no_room(task, today)
@@ -235,8 +279,8 @@ def _split_rows(task: Task, trips: Trips, sites: np.ndarray) -> pd.DataFrame | N
 def _rule_details(task: Task) -> dict[str, Any]:
     """What a report needs to word the rules that change its question."""
     details: dict[str, Any] = {"rationed": True} if task.rationed else {}
-    if task.relocate is not None and task.relocate.exactly:
-        details["must_close"] = int(task.relocate.count)
+    if task.relocate is not None:
+        details["must_close" if task.relocate.exactly else "may_close"] = int(task.relocate.count)
     if rules := task.rules_of(MinLoad):
         least = np.max([rule._least(task) for rule in rules], axis=0)[task.allowed & ~task.existing]
         details["min_load"] = float(least[0]) if len(set(least)) == 1 else None

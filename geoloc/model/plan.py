@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import InitVar, dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from os import PathLike
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -14,13 +14,12 @@ import pandas as pd
 from geoloc.errors import InputError
 from geoloc.model.accounts import Trips
 from geoloc.model.asked import Model
+from geoloc.model.changes import Changes, changes_of, row_changes, serves_others, tally, trips_of
 from geoloc.model.gravity import Gravity, shares
 from geoloc.model.inequality import travel_measures
 from geoloc.model.problem import Problem
 from geoloc.model.values import PerRow, number, per_row
 from geoloc.model.values import column as column_of
-
-_SLIVER = 1e-9  # of a row; less comes from rounding
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -92,6 +91,10 @@ class Plan:
     # Under split allocation, the `Trips` of the rows that are split: with the plan, and today.
     _parts: pd.DataFrame | None = None
     _parts_before: pd.DataFrame | None = None
+    # What the outputs need to answer the question asked. A plan from 0.1.0 has none of them.
+    _goals: list[dict[str, Any]] | None = None
+    _by_row: pd.DataFrame | None = None
+    _by_site: pd.DataFrame | None = None
     _gravity: Gravity | None = field(default=None, metadata={"stored": False})
     # These tables are part of the plan, and of its files, once they were asked for there.
     _build_order: pd.DataFrame | None = None
@@ -161,7 +164,7 @@ class Plan:
         if same_people:
             people = changes_of(self)
             weight = people.share * self.allocation["weight"].to_numpy(float)[people.row]
-            both = np.isfinite(people.before) & np.isfinite(people.after)
+            both = people.both
             before, after = (
                 travel_measures(cost[both], weight[both]) for cost in (people.before, people.after)
             )
@@ -186,13 +189,61 @@ class Plan:
         >>> plan.by(weights=["young", "old"])["mean"].to_dict()
         {'young': 0.4, 'old': 3.0}
         """
-        weights = [weights] if isinstance(weights, str) else list(weights)
-        if column is None and not weights:
+        if column is None and not len(weights):
             raise InputError("by() needs a column of districts, weights=[...] of groups, or both.")
+        others = serves_others(self)
+        return self._grouped(partial(self._measures, others=others), column, weights)
+
+    def changes(self, by: str | None = None, *, weights: Sequence[str] = ()) -> pd.DataFrame:
+        """Who gains and who loses against today, under the same capacities and allocation.
+
+        Each demand row has its ``weight``, ``site_before``, ``site``, ``cost_before`` and ``cost``;
+        the ``change`` in its trip, if it is served in both; and its ``outcome``: ``shorter``,
+        ``longer``, ``same``, ``newly_served``, ``no_longer_served`` or ``never_served``. A split
+        row has the outcome of its largest part that changes.
+
+        Parameters
+        ----------
+        by : str, optional
+            The demand column that names each row's district.
+        weights : list of str, optional
+            Demand columns that each count one group.
+
+        Returns
+        -------
+        DataFrame
+            With `by` or `weights`, a row for each district or group: its ``weight``, and the weight
+            with each outcome; ``mean_before``, ``mean_after`` and ``mean_change`` for those who are
+            served in both; and ``mean_saved`` by those who gain, and ``mean_added`` and
+            ``max_added`` for those who lose.
+
+        Examples
+        --------
+        >>> import geoloc as gl
+        >>> problem = gl.Problem([[1, 4], [9, 2]], weight=[10, 20], existing=[0])
+        >>> plan = gl.evaluate(problem, [1], closed=[0])
+        >>> plan.changes()[["weight", "change", "outcome"]]
+           weight  change  outcome
+        0    10.0     3.0   longer
+        1    20.0    -7.0  shorter
+        """
+        if self.baseline is None:
+            raise InputError(
+                "There is no 'today' to compare with. Give Problem costs and existing= sites."
+            )
+        return self._grouped(tally, by, weights) if by or len(weights) else row_changes(self)
+
+    def _grouped(
+        self,
+        measure: Callable[[Changes, np.ndarray], pd.Series],
+        column: str | None,
+        weights: Sequence[str],
+    ) -> pd.DataFrame:
+        weights = [weights] if isinstance(weights, str) else list(weights)
         people = {name: per_row(self.demand, name, "weights", "demand") for name in weights}
         trips = changes_of(self)
         if column is None:
-            rows = {name: self._measures(trips, count) for name, count in people.items()}
+            rows = {name: measure(trips, count) for name, count in people.items()}
             return pd.DataFrame(rows).T.rename_axis("group")
         labels = column_of(self.demand, column, "by", "demand")
         codes, names = pd.factorize(labels, sort=True, use_na_sentinel=False)
@@ -200,20 +251,20 @@ class Plan:
         members = np.split(np.argsort(codes, kind="stable"), np.bincount(codes).cumsum()[:-1])
         districts = (Changes(*(values[parts] for values in trips)) for parts in members)
         counts = people.values() or [self.allocation["weight"].to_numpy()]
-        table = pd.DataFrame([self._measures(one, count) for one in districts for count in counts])
+        table = pd.DataFrame([measure(one, count) for one in districts for count in counts])
         if people:
             return table.set_axis(
                 pd.MultiIndex.from_product([names, weights], names=[column, "group"])
             )
         return table.set_axis(pd.Index(names, name=column))
 
-    def _measures(self, trips: Changes, weight: np.ndarray) -> pd.Series:
+    def _measures(self, trips: Changes, weight: np.ndarray, others: bool) -> pd.Series:
         weight = weight[trips.row] * trips.share
         measures = travel_measures(trips.after, weight)
         if "cost_before" in self.allocation:
             before = travel_measures(trips.before, weight).add_suffix("_before")
             measures = pd.concat([measures, before[["mean_before", "max_before", "gini_before"]]])
-            if self.details.get("today", {}).get("no_room"):
+            if others or self.details.get("today", {}).get("no_room"):
                 same = travel_measures(trips.after, weight * np.isfinite(trips.before))
                 measures["unserved_weight_before"] = before["unserved_weight_before"]
                 measures["mean_if_served_before"] = same["mean"]
@@ -320,15 +371,18 @@ class Plan:
         network: Any = None,
         build_order: bool = False,
         outages: bool = False,
+        context: Mapping[str, Any] | None = None,
+        tiles: str | tuple[str, str] | None = None,
     ) -> None:
         """Write a styled GeoPackage, with a `Surface`'s classes and a `Network`'s roads.
 
-        `build_order` and `outages` add those tables as layers.
+        `build_order` and `outages` add those tables as layers. See `to_html` for the rest.
         """
+        from geoloc.present import Context
         from geoloc.present.gis import write_gpkg
 
-        plan = _with_asked(self, build_order, outages)
-        write_gpkg(plan, path, surface=surface, roads=None if network is None else network.roads)
+        around = Context.given(surface=surface, network=network, context=context, tiles=tiles)
+        write_gpkg(_with_asked(self, build_order, outages), path, around)
 
     def to_html(
         self,
@@ -338,49 +392,76 @@ class Plan:
         network: Any = None,
         build_order: bool = False,
         outages: bool = False,
+        context: Mapping[str, Any] | None = None,
+        tiles: str | tuple[str, str] | None = None,
+        names: Mapping[str, Any] | None = None,
+        by: Sequence[str] = (),
+        groups: Sequence[str] = (),
     ) -> None:
         """Write the report: one page that works offline. A `Network` adds roads to its map.
 
-        `build_order` and `outages` add a section each.
+        Parameters
+        ----------
+        build_order, outages : bool
+            Each adds a section.
+        context : dict, optional
+            Layers to draw for orientation, by name. The style is "water", "land" or "boundary":
+            the name if it is one of them, that in a ``(layer, style)`` pair, or else the last.
+        tiles : str or (str, str), optional
+            The address of a tile server, with ``{z}``, ``{x}`` and ``{y}``, and its credit. The
+            reader's browser then asks that server for the background.
+        names : dict, optional
+            Plurals, as in ``{"demand": "children", "sites": "schools"}``.
+        by, groups : list of str
+            Demand columns of districts and of groups, for `changes`.
         """
+        from geoloc.present import Context
+        from geoloc.present.names import named
         from geoloc.present.report import write_report
 
-        write_report(
-            _with_asked(self, build_order, outages), path, surface=surface, network=network
+        by, groups = ([x] if isinstance(x, str) else list(x) for x in (by, groups))
+        around = Context.given(
+            surface=surface, network=network, context=context, tiles=tiles, by=by, groups=groups
         )
+        write_report(named(_with_asked(self, build_order, outages), names), path, around)
 
     def plot(
         self,
         *,
-        show: Literal["site", "cost", "cost_before"] = "site",
+        show: Literal["site", "cost", "cost_before", "change", "covered", "fill", "won"] = "site",
         surface: Any = None,
         network: Any = None,
         ax: Any = None,
+        context: Mapping[str, Any] | None = None,
     ) -> Any:
-        """Draw the plan with matplotlib, and return the axes. `show` colours the demand."""
+        """Draw the plan with matplotlib, and return the axes.
+
+        `show` colours the demand: by its site, its trip, its trip today or the change in it, by
+        whether it is covered, by how full its site is, or by the share of it that is won.
+        """
         from geoloc.present.notebook import plot_plan
 
-        return plot_plan(self, show=show, surface=surface, network=network, ax=ax)
+        return plot_plan(self, show=show, surface=surface, network=network, ax=ax, context=context)
 
-    def explore(self, *, surface: Any = None, network: Any = None) -> Any:
-        """A map to pan, zoom and hover in a notebook."""
+    def explore(
+        self,
+        *,
+        surface: Any = None,
+        network: Any = None,
+        context: Mapping[str, Any] | None = None,
+        tiles: str | tuple[str, str] | None = None,
+    ) -> Any:
+        """A map to pan, zoom and hover in a notebook. The options are those of `to_html`."""
+        from geoloc.present import Context
         from geoloc.present.notebook import explore_plan
 
-        return explore_plan(self, surface=surface, network=network)
+        around = Context.given(surface=surface, network=network, context=context, tiles=tiles)
+        return explore_plan(self, around)
 
     def _repr_html_(self) -> str:
         from geoloc.present.notebook import plan_html
 
         return plan_html(self)
-
-
-class Changes(NamedTuple):
-    """The parts of each demand row that have the same trips today and with the plan."""
-
-    row: np.ndarray
-    share: np.ndarray
-    before: np.ndarray
-    after: np.ndarray
 
 
 def _with_asked(plan: Plan, build_order: bool, outages: bool) -> Plan:
@@ -415,52 +496,27 @@ def is_split(plan: Plan) -> bool:
     return plan._parts is not None
 
 
-def trips_of(plan: Plan) -> Trips:
-    """The trips that a plan's metrics count, with sites as positions in ``plan.sites``."""
-    place = {site: position for position, site in enumerate(plan.sites.index)}
-    codes, sites = pd.factorize(plan.allocation["site"])
-    site = np.array([*(place[one] for one in sites), -1])[codes]
-    return _with_parts(Trips.whole(site, plan.allocation["cost"].to_numpy(float)), plan._parts)
+def goals_of(plan: Plan) -> list[dict[str, Any]]:
+    """What the plan achieves on each goal. A plan from 0.1.0 knows only its objective's value."""
+    if plan._goals is not None:
+        return plan._goals
+    if plan.objective in ("compromise", "robust"):
+        return []
+    goal = {"name": plan.objective, "sense": plan.sense, "value": plan.value, "today": None}
+    plain = plan.objective != "coverage" or plan.description.split(";")[0].count("=") == 0
+    return [goal | {"aim": True, "built_in": plain, "radius": plan.details.get("radius")}]
 
 
-def _with_parts(trips: Trips, parts: pd.DataFrame | None) -> Trips:
-    return trips if parts is None else trips.updated(Trips(*(parts[x].to_numpy() for x in parts)))
+def row_facts(plan: Plan) -> pd.DataFrame:
+    """By position in the demand, where they apply: ``site_before``, a position among the
+    candidates, and the shares ``covered`` and ``won``, also with ``_before``."""
+    return pd.DataFrame() if plan._by_row is None else plan._by_row
 
 
-def changes_of(plan: Plan) -> Changes:
-    """Each trip beside today's, which is inf without a baseline.
-
-    Nothing says who is who within a split row, so its trips are matched from shortest to longest.
-    """
-    rows = plan.allocation.reindex(columns=["cost_before", "cost"], fill_value=np.inf)
-    costs, ends = [], []
-    for name, parts in zip(rows, (plan._parts_before, plan._parts), strict=True):
-        trips = Trips.whole(np.zeros(len(rows), int), rows[name].to_numpy(float))
-        if not is_split(plan):
-            costs.append(trips.cost)
-            continue
-        trips = _with_parts(trips, parts)
-        row, _, share, cost = trips.only(np.lexsort((trips.cost, trips.row)))
-        # On a line where row i runs from i to i + 1, each part ends here.
-        end = row + np.minimum(pd.Series(share).groupby(row).cumsum().to_numpy(), 1.0)
-        ends.append(np.where(np.diff(row, append=len(rows)) > 0, row + 1, end))
-        costs.append(cost)
-    if not ends:
-        return Changes(trips.row, trips.share, *costs)
-    cuts = np.union1d(*ends)
-    share = np.diff(cuts, prepend=0.0)
-    cuts, share = cuts[share > _SLIVER], share[share > _SLIVER]
-    before, after = (cost[end.searchsorted(cuts)] for cost, end in zip(costs, ends, strict=True))
-    return Changes(np.ceil(cuts).astype(int) - 1, share, before, after)
-
-
-def serves_others(plan: Plan) -> bool:
-    """Whether the plan serves anyone who is not served today, or the other way round."""
-    if plan.baseline is None:
-        return False
-    row, _, before, after = changes_of(plan)
-    counts = plan.allocation["weight"].to_numpy(float)[row] > 0
-    return bool((np.isinf(before) != np.isinf(after))[counts].any())
+def site_facts(plan: Plan) -> pd.DataFrame:
+    """By position among the candidates, for the open, closed and rival sites, where they apply:
+    ``rival``, ``capacity``, and ``load``, ``used`` and ``won``, also with ``_before``."""
+    return pd.DataFrame() if plan._by_site is None else plan._by_site
 
 
 def standing_of(plan: Plan) -> str:

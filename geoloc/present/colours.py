@@ -1,25 +1,41 @@
 """The colours of every map and chart.
 
-New sites take the colour-blind-safe hues of Okabe and Ito, then Paul Tol's indigo and wine.
-Existing sites take light greys, so that six new sites stand out among a hundred old ones. Ramps
-change steadily in lightness.
+New sites take the colour-blind-safe hues of Okabe and Ito, then Paul Tol's indigo and wine, then
+eleven more, each the furthest (CIE94) from all before it. Existing sites take pale tints that were
+found in the same way, so that six new sites stand out among a hundred old ones. Ramps change
+steadily in lightness.
 """
 
 import numpy as np
 from scipy.spatial import KDTree
 
 _OKABE_ITO = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#d55e00", "#56b4e9", "#f0e442")
-NEW = (*_OKABE_ITO, "#332288", "#882255")
-EXISTING = ("#d9d9d9", "#bfbfbf", "#ececec", "#a9a9a9", "#cccccc", "#e3e3e3")
+NEW = (
+    *_OKABE_ITO, "#332288", "#882255", "#4b500a", "#ffafa5", "#2ddcd7", "#69dc69", "#8c78fa",
+    "#d7b9ff", "#8c8c50", "#9b0505", "#005f46", "#0096a5", "#ff5a69",
+)  # fmt: skip
+EXISTING = (
+    "#d4d4d4", "#dcf5cd", "#9bb4a0", "#bef5ff", "#c3aab9", "#ffd7eb", "#fad7af", "#c3a587",
+    "#c3d7fa", "#78b9c3", "#a0dcbe", "#a0a5d2", "#c3c896", "#afd2d2", "#aaaaaa", "#ffe6e1",
+    "#f5b4c8", "#d7beb4", "#cd9b96",
+)  # fmt: skip
 INK = "#1c2430"
 MUTED = "#566070"
 UNSERVED = "#000000"
 CLOSED = NEW[4]
-ROAD = "#566070"
+RIVAL = "#7b1fa2"
+ROAD = "#39424f"
 FLOW = "#7b1fa2"
 BEFORE, AFTER = "#a9a9a9", NEW[0]
 
+SAME = "#e6e6e6"
+COVER = ("#a6cbe3", NEW[0], "#f5c98a", "#b03a00")  # still, newly, not, no longer
+
 _SAMPLE = 40_000
+_UNLIKE = 22.0  # the CIE94 difference from which two neighbours are plainly told apart
+# How linear RGB looks to a deuteranope (Machado, Oliveira and Fernandes 2009).
+_DEUTAN = [[0.3673, 0.8606, -0.228], [0.2801, 0.6725, 0.0474], [-0.0118, 0.0429, 0.9689]]
+_TO_XYZ = [[0.4339, 0.3762, 0.1899], [0.2126, 0.7152, 0.0722], [0.0177, 0.1095, 0.8728]]
 
 
 def ramp(name: str, count: int, start: float = 0.0, stop: float = 1.0) -> list[str]:
@@ -51,7 +67,9 @@ def people_colours(count: int) -> list[str]:
 
 
 def site_colours(new: np.ndarray, xy: np.ndarray, site: np.ndarray) -> list[str]:
-    """A colour for each open site, such that sites whose demand adjoins differ.
+    """A colour for each open site: its own while they last, and unlike those of its neighbours.
+
+    With no new site, the existing ones take the strong colours.
 
     Parameters
     ----------
@@ -63,23 +81,49 @@ def site_colours(new: np.ndarray, xy: np.ndarray, site: np.ndarray) -> list[str]
     Examples
     --------
     >>> site_colours(np.array([True, False]), np.array([[0.0, 0], [1, 0]]), np.array([0, 1]))
-    ['#0072b2', '#d9d9d9']
+    ['#0072b2', '#d4d4d4']
     """
-    borders = _borders(len(new), xy, site)
+    borders, every = _borders(len(new), xy, site), [*NEW, *EXISTING]
+    likeness = _likeness(every)
     rows = np.bincount(site[site >= 0], minlength=len(new))
-    colours = [""] * len(new)
-    for members, palette in ((np.flatnonzero(new), NEW), (np.flatnonzero(~new), EXISTING)):
-        used = dict.fromkeys(palette, 0)
-        # While each can have its own colour, the calmest go to the sites that fill the map.
+    strong, chosen = new if new.any() else ~new, np.full(len(new), -1)
+    for group, palette in (
+        (strong, np.arange(len(NEW))),
+        (~strong, np.arange(len(NEW), len(every))),
+    ):
+        members, used = np.flatnonzero(group), np.zeros(len(palette), int)
         largest = members[np.argsort(-rows[members], kind="stable")].tolist()
-        for one in largest if len(members) <= len(palette) else _hardest_first(members, borders):
-            clash = dict.fromkeys(palette, 0)
-            for other, length in borders[one].items():
-                if colours[other] in clash:
-                    clash[colours[other]] += length
-            colours[one] = min(palette, key=lambda colour: (clash[colour], used[colour]))
-            used[colours[one]] += 1
-    return colours
+        # The calmest colours go to the sites that fill the map, while there are plenty.
+        for one in (
+            largest if 2 * len(members) <= len(palette) else _hardest_first(members, borders)
+        ):
+            taken = [chosen[other] for other in borders[one] if chosen[other] >= 0]
+            clash = likeness[np.ix_(palette, taken)].max(axis=1, initial=0.0)
+            firsts = members[: len(palette)]
+            repeated = np.isin(palette, chosen[firsts]) & (one in firsts)
+            best = np.lexsort((used, clash, repeated))[0]
+            chosen[one], used[best] = palette[best], used[best] + 1
+    return [every[place] for place in chosen]
+
+
+def differences(shades: list[str], *, deutan: bool = False) -> np.ndarray:
+    """The CIE94 difference between each two colours; about 2 can just be seen."""
+    rgb = np.array([[*bytes.fromhex(shade[1:])] for shade in shades]) / 255
+    light = np.where(rgb > 0.04045, ((rgb + 0.055) / 1.055) ** 2.4, rgb / 12.92)
+    xyz = (light @ np.transpose(_DEUTAN) if deutan else light).clip(0, 1) @ np.transpose(_TO_XYZ)
+    x, y, z = np.where(xyz > 0.008856, np.cbrt(xyz), 7.787 * xyz + 16 / 116).T
+    lightness, hue = 116 * y, 500 * (x - y) + 200j * (y - z)
+    chroma = abs(hue)
+    mean, stronger = np.sqrt(np.outer(chroma, chroma)), np.subtract.outer(chroma, chroma) ** 2
+    turned = (abs(np.subtract.outer(hue, hue)) ** 2 - stronger).clip(0)
+    squares = stronger / (1 + 0.045 * mean) ** 2 + turned / (1 + 0.015 * mean) ** 2
+    return np.sqrt(np.subtract.outer(lightness, lightness) ** 2 + squares)
+
+
+def _likeness(shades: list[str]) -> np.ndarray:
+    """0 for colours that all readers tell apart. Red-green blindness may halve the difference."""
+    apart = np.minimum(differences(shades), 2 * differences(shades, deutan=True))
+    return (_UNLIKE - apart).clip(0)
 
 
 def _borders(count: int, xy: np.ndarray, site: np.ndarray) -> list[dict[int, int]]:

@@ -4,7 +4,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from geoloc.present.background import ContextLayer, Tiles, context_layers, tiles_of
 from geoloc.present.reach import Reach
+from geoloc.present.scene import roads_of
 
 FORMAT = 1  # of summary.json, and of the plan stored in a GeoPackage
 
@@ -22,6 +24,12 @@ class Context:
         The criterion weights, with their method and consistency.
     roads : geopandas.GeoDataFrame
         Lines to draw behind the plan. ``highway`` and ``name`` are used where present.
+    layers : sequence of ContextLayer
+    tiles : Tiles
+    sources : mapping
+        What each criterion is measured from, by its name.
+    by, groups : sequence of str
+        The demand's columns of districts, and those that each count a group.
     reach : Reach
         Rasters of travel time, and routes.
     cost_source : str
@@ -42,6 +50,11 @@ class Context:
     robustness: Any = None
     weights: Any = None
     roads: Any = None
+    layers: Sequence[ContextLayer] = ()
+    tiles: Tiles | None = None
+    sources: Mapping[str, str] = field(default_factory=dict)
+    by: Sequence[str] = ()
+    groups: Sequence[str] = ()
     reach: Reach = field(default_factory=Reach)
     cost_source: str = ""
     warnings: Sequence[str] = ()
@@ -50,6 +63,14 @@ class Context:
     seconds: Mapping[str, float] = field(default_factory=dict)
     tradeoffs: Mapping[str, Any] | Sequence[Any] = ()
     tables: Mapping[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def given(
+        cls, *, network: Any = None, context: Any = None, tiles: Any = None, **parts: Any
+    ) -> "Context":
+        """From the arguments of a plan's methods."""
+        layers = context_layers(context)
+        return cls(roads=roads_of(network), layers=layers, tiles=tiles_of(tiles), **parts)
 
     def titled_tradeoffs(self) -> Mapping[str, Any]:
         if isinstance(self.tradeoffs, Mapping):

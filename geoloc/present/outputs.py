@@ -114,7 +114,7 @@ def _write(
             said.extend(package.write(folder / name, earlier, own_candidates=own))
         told = dataclasses.replace(context, warnings=[*context.warnings, *said])
         (folder / _REPORT).write_text(report_html(scene, told), encoding="utf-8")
-        summary = summarise(scene.plan, told)
+        summary = summarise(scene, told)
         summary["seconds"]["outputs"] = round(time.perf_counter() - start, 3)
         summary["outputs"] = {name: file_digest(folder / name) for name in sorted(others)}
         write_summary(summary, folder / _SUMMARY)

@@ -15,14 +15,18 @@ from geoloc.io import local_crs, points_of
 from geoloc.io.crs import project
 from geoloc.io.population import grid_of
 from geoloc.model.accounts import Trips
-from geoloc.model.plan import Changes, changes_of, is_split, phase_of, serves_others, trips_of
+from geoloc.model.changes import Changes, changes_of, serves_others, tally, trips_of
+from geoloc.model.plan import goals_of, is_split, phase_of, site_facts
 from geoloc.present.areas import service_areas
 from geoloc.present.colours import UNSERVED, site_colours
+from geoloc.present.names import Names
 from geoloc.present.wording import bands
 
 if TYPE_CHECKING:
     from geoloc.model import Plan
 
+CASING = 0.55  # the opacity of the white edge that lets a main road show on dark colours
+_AROUND_RADIUS = (0.25, 0.5, 1.5, 2, 3)
 _MAIN_ROADS = ("motorway", "trunk", "primary", "secondary", "tertiary")
 _PATHS = (
     "footway",
@@ -52,17 +56,18 @@ def name_column(frame: pd.DataFrame) -> Any:
     return next((c for c in frame.columns if str(c).casefold() == "name"), None)
 
 
+def own_names(frame: pd.DataFrame) -> list[str]:
+    """Each row's ``name``; empty where it has none."""
+    column = name_column(frame)
+    names = [None] * len(frame) if column is None else frame.loc[:, [column]].iloc[:, 0].tolist()
+    known = (pd.api.types.is_scalar(x) and not pd.isna(x) and bool(str(x).strip()) for x in names)
+    return [str(name) * has for name, has in zip(names, known, strict=True)]
+
+
 def site_labels(sites: pd.DataFrame) -> list[str]:
     """What each site is called: its ``name``, or else its id."""
-    column = name_column(sites)
-    names = [None] * len(sites) if column is None else sites.loc[:, [column]].iloc[:, 0].tolist()
-    labels = []
-    for site, name in zip(sites.index, names, strict=True):
-        if pd.api.types.is_scalar(name) and not pd.isna(name) and str(name).strip():
-            labels.append(str(name))
-        else:
-            labels.append(f"Site {site}" if str(site).isdecimal() else str(site))
-    return labels
+    ids = (f"Site {site}" if str(site).isdecimal() else str(site) for site in sites.index)
+    return [name or id_ for name, id_ in zip(own_names(sites), ids, strict=True)]
 
 
 def road_ranks(roads: pd.DataFrame) -> np.ndarray:
@@ -76,8 +81,14 @@ def road_ranks(roads: pd.DataFrame) -> np.ndarray:
 def road_pens(extent: float) -> list[tuple[float, float]]:
     """The relative width and the opacity of each rank of road, on a map this many metres across."""
     if extent < 4000:
-        return [(1.2, 0.6), (0.8, 0.5), (0.5, 0.35)]
-    return [(1.0, 0.55), (0.45, 0.35), (0.35, 0.2)]
+        return [(1.2, 0.8), (0.8, 0.55), (0.5, 0.35)]
+    return [(1.0, 0.8), (0.45, 0.4), (0.35, 0.22)]
+
+
+def with_gaps(lines: np.ndarray) -> np.ndarray:
+    """The points of these single lines, with NaN between one line and the next."""
+    ends = np.cumsum(shapely.get_num_coordinates(lines))
+    return np.insert(shapely.get_coordinates(lines), ends, np.nan, axis=0)
 
 
 def roads_of(network: Any) -> Any:
@@ -122,6 +133,11 @@ class Scene:
         self.new: np.ndarray = (plan.sites["role"] == "new").to_numpy(bool)
         self.split = is_split(plan)
         self.today: dict[str, Any] = plan.details.get("today", {})
+        self.names, self.goals = Names.of(plan), goals_of(plan)
+
+    def aims_at(self, name: str) -> bool:
+        """Whether this objective is the plan's only aim."""
+        return [goal["name"] for goal in self.goals if goal.get("aim")] == [name]
 
     @property
     def drawable(self) -> bool:
@@ -193,15 +209,35 @@ class Scene:
         return _positions(self.plan.candidates, self.plan.closed)
 
     @cached_property
+    def rival_rows(self) -> np.ndarray:
+        facts = site_facts(self.plan)
+        return facts.index[facts["rival"]].to_numpy(int) if len(facts) else np.empty(0, int)
+
+    def site_facts(self, rows: np.ndarray) -> pd.DataFrame:
+        """Capacity, market and today's load, for the sites at these positions."""
+        return site_facts(self.plan).reindex(rows)
+
+    @cached_property
+    def fill(self) -> np.ndarray:
+        """The share of each open site's capacity that is in use; NaN where it has no limit."""
+        facts = self.site_facts(self.open_rows).reindex(columns=["used", "capacity"])
+        room = facts["capacity"].where(np.isfinite(facts["capacity"]))
+        return (facts["used"] / room).mask(room == 0, 1.0).to_numpy(float)
+
+    @cached_property
+    def closed_labels(self) -> list[str]:
+        return site_labels(self.plan.candidates.iloc[self.closed_rows])
+
+    @cached_property
     def open_sites(self) -> pd.DataFrame:
         """The open sites with the user's own columns only."""
         return self.plan.candidates.iloc[self.open_rows]
 
     @cached_property
     def is_candidate(self) -> np.ndarray:
-        """Which of ``plan.candidates`` could be new: all but the existing, open or closed."""
+        """Which of ``plan.candidates`` could be new: not the existing, nor a competitor's."""
         mask = np.ones(len(self.plan.candidates), bool)
-        mask[self.closed_rows] = False
+        mask[self.closed_rows] = mask[self.rival_rows] = False
         mask[self.open_rows[~self.new]] = False
         return mask
 
@@ -251,9 +287,62 @@ class Scene:
         """Travel before and after for those served in both, if the plan changes who is served."""
         return self.plan.before_after(same_people=True) if serves_others(self.plan) else None
 
+    @cached_property
+    def compared(self) -> pd.DataFrame | None:
+        """Travel before and after for the same people; None if nobody is served in both."""
+        table = self.same_people
+        if table is None and self.plan.baseline is not None:
+            table = self.plan.before_after()
+        return table if table is not None and np.isfinite(table.loc["mean", "before"]) else None
+
+    @cached_property
+    def row_changes(self) -> pd.DataFrame:
+        return self.plan.changes()
+
+    def most_changed(self, *, losing: bool, most: int = 8) -> np.ndarray:
+        """Positions of the rows whose trips change most, losing or gaining a site before all.
+
+        Neighbouring rows fare alike, so each stands for those around it.
+        """
+        rows = self.row_changes
+        first, change = ("no_longer_served", 1) if losing else ("newly_served", -1)
+        size = np.where(rows["outcome"] == first, np.inf, change * rows["change"].fillna(0))
+        weight, xy = rows["weight"].to_numpy(float), self.demand_xy
+        left = np.lexsort((-weight, -size))
+        left, chosen = left[(size[left] > 0) & (weight[left] > 0)], list[int]()
+        apart = np.ptp(xy[np.isfinite(xy[:, 0])], axis=0).max() / 30 if self.has_demand else 0
+        while len(left) and len(chosen) < most:
+            chosen.append(left[0])
+            left = left[1:][~(np.hypot(*(xy[left[1:]] - xy[left[0]]).T) < apart)]
+        return np.array(chosen, int)
+
+    @cached_property
+    def weight(self) -> np.ndarray:
+        """Of each of the `changes`."""
+        return self.plan.allocation["weight"].to_numpy(float)[self.changes.row] * self.changes.share
+
+    @cached_property
+    def served(self) -> np.ndarray:
+        """Which of the `changes` have weight, and a site under the plan."""
+        return np.isfinite(self.changes.after) & (self.weight > 0)
+
+    @cached_property
+    def travels(self) -> bool:
+        return self.has_trips and bool(self.served.any())
+
+    @cached_property
+    def tally(self) -> pd.Series:
+        return tally(self.changes, self.plan.allocation["weight"].to_numpy(float))
+
+    @property
+    def lack(self) -> str:
+        """Why some have no site. With capacities, one nearby may be full."""
+        rationed = self.plan.details.get("rationed")
+        return "no place within reach" if rationed else f"no route to any {self.names.site}"
+
     def unserved_label(self) -> str:
-        """What to call demand that has no site. With capacities, one nearby may be full."""
-        return "Without a place" if self.plan.details.get("rationed") else "No site within reach"
+        rationed = self.plan.details.get("rationed")
+        return "Without a place" if rationed else f"No route to any {self.names.site}"
 
     @cached_property
     def labels(self) -> list[str]:
@@ -277,9 +366,18 @@ class Scene:
 
     @cached_property
     def trip_bands(self) -> np.ndarray:
-        """The lower edges of the bands of travel, which are the same before and after."""
-        rows = self.plan.allocation
-        return bands(rows[rows["weight"] > 0].filter(["cost", "cost_before"]).to_numpy().ravel(), 8)
+        """The lower edges of the bands of travel, the same before and after.
+
+        Any limit that the model sets on a trip is an edge.
+        """
+        trips = np.concatenate([self.changes.before, self.changes.after])
+        longest = trips[np.isfinite(trips)].max(initial=0)
+        radii = [goal.get("radius") for goal in self.goals]
+        radii = [x for x in radii if isinstance(x, int | float) and 0 < x < np.inf]
+        if not radii:
+            return bands(trips, 8, np.tile(self.weight, 2))
+        around = radii[0] * np.array(_AROUND_RADIUS)
+        return np.union1d([0, *radii], around[around < longest])
 
     @cached_property
     def areas(self) -> dict[int, shapely.Geometry]:
@@ -288,10 +386,11 @@ class Scene:
 
     @cached_property
     def bounds(self) -> tuple[float, float, float, float]:
-        """West, south, east and north of the demand, its areas and the new sites."""
+        """West, south, east and north of the demand, its areas, and the sites that change."""
         shapes = self.demand_shapes if self.has_demand else self.shapes(self.plan.candidates)
         areas = [*self.areas.values()] if self.has_demand and self.has_trips else []
-        shapes = np.concatenate([shapes, self.shapes(self.open_sites)[self.new], areas])
+        changed = self.plan.candidates.iloc[[*self.open_rows[self.new], *self.closed_rows]]
+        shapes = np.concatenate([shapes, self.shapes(changed), areas])
         west, south, east, north = shapely.total_bounds(shapes).tolist()
         margin = 0.04 * max(east - west, north - south) or 500.0
         return west - margin, south - margin, east + margin, north + margin

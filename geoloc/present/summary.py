@@ -14,8 +14,11 @@ import numpy as np
 import pandas as pd
 
 import geoloc
-from geoloc.model.plan import tables_of, trips_of, verdict_of
+from geoloc.model.changes import displaced, trips_of
+from geoloc.model.plan import tables_of, verdict_of
 from geoloc.present.context import FORMAT, Context
+from geoloc.present.figures import headline
+from geoloc.present.scene import Scene
 
 if TYPE_CHECKING:
     from geoloc.model import Plan
@@ -59,9 +62,9 @@ def all_warnings(plan: Plan, context: Context) -> list[str]:
     return list(dict.fromkeys(map(str, [*context.warnings, *plan.warnings])))
 
 
-def summarise(plan: Plan, context: Context | None = None) -> dict[str, Any]:
+def summarise(scene: Scene, context: Context) -> dict[str, Any]:
     """The content of ``summary.json``."""
-    context = context or Context()
+    plan = scene.plan
     weights = context.surface if context.weights is None else context.weights
     return plain(
         {
@@ -80,6 +83,11 @@ def summarise(plan: Plan, context: Context | None = None) -> dict[str, Any]:
             "closed": plan.closed,
             "unit": plan.unit,
             "costs": context.cost_source,
+            "headline": {
+                key: {"label": x.label, "value": x.value, "today": x.today, "text": x.text}
+                for key, x in headline(scene).items()
+            },
+            "changes": _changes(scene, context),
             "metrics": plan.metrics,
             "baseline": plan.baseline,
             "same_people": _same_people(plan),
@@ -112,6 +120,22 @@ def summarise(plan: Plan, context: Context | None = None) -> dict[str, Any]:
             },
         }
     )
+
+
+def _changes(scene: Scene, context: Context) -> dict[str, Any] | None:
+    if (plan := scene.plan).baseline is None:
+        return None
+    ids, worst = plan.candidates.index, scene.row_changes.iloc[scene.most_changed(losing=True)]
+    return {
+        "all": scene.tally,
+        "by": {column: plan.changes(column) for column in context.by},
+        "groups": plan.changes(weights=context.groups) if context.groups else None,
+        "worst_hit": worst.set_axis(pd.Index(worst.index.to_flat_index(), name="demand")),
+        "closed": [
+            {"site": ids[site], **tally, "goes_to": loads.set_axis(plan.sites.index[loads.index])}
+            for site, (tally, loads) in displaced(plan).items()
+        ],
+    }
 
 
 def _same_people(plan: Plan) -> dict[str, pd.Series] | None:

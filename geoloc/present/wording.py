@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Callable, Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -70,6 +71,27 @@ def percent(share: float) -> str:
     return f"{share:.0%}" if share >= 0.0995 or not share else f"{100 * share:.2g}%"
 
 
+def fine_percent(share: float) -> str:
+    """A share that a plan aims at, where a tenth of a point may be all that is gained.
+
+    >>> [fine_percent(x) for x in (0.5168, 0.0214, 0.9996, 1.0)]
+    ['51.7%', '2.1%', 'over 99.9%', '100%']
+    """
+    if not 0.0995 <= share < 1 - 1e-12:
+        return percent(share)
+    return "over 99.9%" if share >= 0.9995 else f"{share:.1%}"
+
+
+def shared_out(loads: Sequence[tuple[str, float]], total: float, most: int = 3) -> str:
+    """Who takes which share of a total, given the largest first.
+
+    >>> shared_out([("A", 6), ("B", 3), ("C", 1)], 10, 2)
+    'A (60%), B (30%) and 1 other'
+    """
+    named = [f"{name} ({percent(load / total)})" for name, load in loads[:most]]
+    return listed(named + [count(len(loads) - most, "other")] * (len(loads) > most))
+
+
 def signed(share: float) -> str:
     """A relative change.
 
@@ -90,13 +112,13 @@ def count(many: int, noun: str) -> str:
     return f"{many:,} {noun}{'s' * (many != 1)}"
 
 
-def listed(items: list[str]) -> str:
+def listed(items: list[str], last: str = "and") -> str:
     """Items joined as in a sentence.
 
     >>> listed(["a", "b", "c"])
     'a, b and c'
     """
-    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+    return f" {last} ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
 
 
 def heading(name: object) -> str:
@@ -132,14 +154,17 @@ def cell(value: Any) -> str:
     return str(value)
 
 
-def bands(values: np.ndarray, most: int = 7) -> np.ndarray:
-    """Round, even steps that span all but the longest trips. The last band is open-ended.
+def bands(values: np.ndarray, most: int = 7, weights: np.ndarray | None = None) -> np.ndarray:
+    """Round, even steps that span all but the largest values. The last band is open-ended.
 
     >>> bands(np.arange(2000.0)).tolist()
     [0.0, 500.0, 1000.0, 1500.0]
     """
-    values = values[np.isfinite(values)]
-    top = float(np.quantile(values, 0.98)) if len(values) else 0.0
+    weights = np.isfinite(values) * (1.0 if weights is None else weights)
+    values, weights = values[weights > 0], weights[weights > 0]
+    if not len(values):
+        return np.zeros(1)
+    top = float(np.quantile(values, 0.98, weights=weights, method="inverted_cdf")) or values.max()
     if top <= 0:
         return np.zeros(1)
     power = 10.0 ** math.floor(math.log10(top / most))
@@ -147,8 +172,8 @@ def bands(values: np.ndarray, most: int = 7) -> np.ndarray:
     return step * np.arange(math.ceil(top / step))
 
 
-def band_labels(edges: np.ndarray, unit: str) -> list[str]:
-    """A name for each of those bands, given their lower edges."""
-    names = [cost(edge, unit) for edge in edges]
+def band_labels(edges: np.ndarray, unit: str | Callable[[float], str]) -> list[str]:
+    """A name for each of those bands, given their lower edges. Each includes its upper edge."""
+    names = [cost(edge, unit) if isinstance(unit, str) else unit(edge) for edge in edges]
     middle = [f"{low} to {high}" for low, high in pairwise(names[1:])]
-    return [f"Under {names[1]}", *middle, f"{names[-1]} or more"] if len(names) > 1 else ["Any"]
+    return [f"Up to {names[1]}", *middle, f"Over {names[-1]}"] if len(names) > 1 else ["Any"]

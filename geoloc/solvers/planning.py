@@ -11,6 +11,7 @@ from geoloc.model import Plan
 from geoloc.model.accounts import account, trips_in, unreachable_note
 from geoloc.model.asked import Model
 from geoloc.model.base import Answer
+from geoloc.model.goals import goals_in
 from geoloc.model.restate import alone
 from geoloc.model.stack import Stack
 from geoloc.model.task import Task
@@ -60,7 +61,8 @@ def plan_of(task: Task, outcome: Outcome, gap: float, began: Deadline) -> Plan:
     trial, bounded = Trial(task, found.open, found.site), found.bound > -np.inf
     own, site = shown_by(task, found.open, found.site)
     shown = trial if own is task else Trial(own, found.open, site)
-    fields: dict[str, Any] = account(own, shown, today_of(own, shown), task.details(trial))
+    goals = goals_in(task.objective, task.rules)
+    fields: dict[str, Any] = account(own, shown, today_of(own, shown), task.details(trial), goals)
     if task.scenarios:
         fields["warnings"] += _of_scenarios(task, own, shown)
     if not found.proven:

@@ -14,7 +14,7 @@ from geoloc.study import metrics, preflight, weighting
 from geoloc.study.file import StudyFile, read_study
 from geoloc.study.journal import Announce, listening
 from geoloc.study.question import Question, drafted
-from geoloc.study.stages import given, ground, land, layers, roads, scenarios, tables, travel
+from geoloc.study.stages import given, ground, land, layers, looks, roads, scenarios, tables, travel
 from geoloc.study.wording import blaming
 from geoloc.study.workspace import Workspace
 
@@ -34,6 +34,9 @@ _READERS: tuple[Callable[[Workspace], Any], ...] = (
     ground.terrain,
     tables.costs,
     tables.site_costs,
+    looks.names,
+    looks.tiles,
+    looks.context,
 )
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import geoloc as gl
-from geoloc.errors import GeolocError, InputError, suggest
+from geoloc.errors import GeolocError, InputError, suggest, warn
 from geoloc.io.storage import unused
 from geoloc.model import Plan
 from geoloc.study import schema, terminal
@@ -41,6 +41,10 @@ def decide_study(
                 '[decide], as in objectives = ["total_cost", "max_cost"].'
             )
         problem, question = run.prepare()
+        if run.file.study.candidates and run.file.study.candidates.refine:
+            warn(
+                "[candidates] refine applies to geoloc run. These rounds use the first candidates."
+            )
         objectives = question.goals.get("decide") or parts_of(question.objective)
         settings = question.options(spec) | spec.given("count", "reduction")
         saved = None if spec.utility else _saved_rounds(Path(out).expanduser(), restart)

@@ -65,8 +65,14 @@ def _contradictions(study: schema.Study) -> Iterator[str]:
             "[candidates] There are none. Give this table a path, or add a [suitability] table "
             "to draw them from."
         )
-    elif land is None and spec.drawing:
-        yield f"[candidates] {next(iter(spec.drawing))} needs a [suitability] table to rank by."
+    elif land is None and (spec.drawing or (spec.refine and spec.path is None)):
+        key = next(iter(spec.drawing), "refine")
+        yield f"[candidates] {key} needs a [suitability] table to rank by."
+    if spec.refine and (spec.path is not None or spec.min_area is not None):
+        yield (
+            "[candidates] refine draws more points from the suitable ground, so it does not go "
+            f"with {'path' if spec.path else 'min_area'}. Remove one of them."
+        )
     if study.trips.between_sites and study.site_costs is not None:
         yield (
             f"[site_costs] This table takes the place of between_sites in [{study.travel_table}]. "

@@ -11,16 +11,18 @@ import pandas as pd
 
 from geoloc import present, solvers
 from geoloc.model import Plan, Problem
+from geoloc.present.names import named
 from geoloc.study import analyses, metrics, schema
 from geoloc.study.file import read_study
 from geoloc.study.inputs import files_in
 from geoloc.study.journal import listening
 from geoloc.study.preflight import early_problems, fit_checks, require_matrix
 from geoloc.study.question import Question, question_of
-from geoloc.study.stages import given, land, layers, roads, scenarios, travel
+from geoloc.study.refining import refined
+from geoloc.study.stages import given, land, layers, looks, roads, scenarios, travel
 from geoloc.study.stages.reach import reach_of
 from geoloc.study.wording import all_of, blaming
-from geoloc.study.workspace import Workspace
+from geoloc.study.workspace import Workspace, stage
 from geoloc.tradeoffs import phases
 
 PathLike = str | os.PathLike[str]
@@ -135,19 +137,20 @@ class Run:
         work.stopwatch.announce("Reading the layers")
         for read in (layers.weight, layers.existing, given.candidates, land.weights):
             read(work)
+        for look in (looks.names, looks.tiles, looks.context):
+            look(work)
         metrics.columns(work)
         require_matrix(work)
         land.surface(work)
         roads.lines(work)
-        problem = travel.problem(work)
-        question = question_of(work.study, scenarios.problems(work)).with_marks(problem)
+        problem, question = _posed(work)
         for check in fit_checks(work.study, problem, question):
             check()
         return problem, question
 
     def finish(self, plan: Plan, explore: Callable[[], tuple[Titled, Titled]]) -> StudyResult:
         """Write the outputs. The plan is on disk while ``explore`` makes trade-offs and tables."""
-        work, files = self.work, {}
+        work, files, plan = self.work, {}, named(plan, looks.names(self.work))
         with nullcontext() if self.out is None else present.safekeeping(plan, self.out):
             tables = metrics.tables_of(work, plan)
             tradeoffs, more = explore()
@@ -172,9 +175,15 @@ class Run:
 
     def _context(self, found: dict[str, Any]) -> present.Context:
         file, work = self.file, self.work
+        by, groups = metrics.columns(work)
         return present.Context(
             name=file.study.name or file.path.stem,
             roads=roads.lines(work),
+            layers=looks.context(work),
+            tiles=looks.tiles(work),
+            sources=looks.sources(file.study),
+            by=by,
+            groups=groups,
             robustness=land.robustness(work),
             cost_source=travel.cost_source(work),
             credits=_credits(file.study),
@@ -196,25 +205,43 @@ def execute(study: PathLike, out: PathLike | None, **options: Any) -> StudyResul
     """`run_study`, with any option of a `Workspace`."""
     with listening() as heard:
         run = Run(study, out, heard, **options)
-        work, (problem, question) = run.work, run.prepare()
-        staged: Titled = {}
-        with work.stopwatch.stage("solve", "Choosing the sites"), blaming("model"):
-            if (spec := work.study.phases) is None:
-                plan = _answer(problem, question, work.study.model)
-            else:
-                options = question.options(spec) | spec.given("p", "weights")
+        run.prepare()
+        spec, model, staged = run.work.study.candidates, run.work.study.model, dict[int, Titled]()
+
+        def solve(work: Workspace, start: Plan | None) -> Plan:
+            problem, question = _posed(work)
+            with work.stopwatch.stage("solve", "Choosing the sites"), blaming("model"):
+                if (steps := work.study.phases) is None:
+                    return _answer(problem, question, model, start)
+                options = question.options(steps) | steps.given("p", "weights")
                 found = phases(problem, question.objective, **options)
-                plan, staged = found.plans[-1], {found.title: found}
+                staged[id(work)] = {found.title: found}
+                return found.plans[-1]
+
+        if spec is not None and spec.refine and (model is None or model.selected is None):
+            run.work, plan = refined(run.work, solve)
+        else:
+            plan = solve(run.work, None)
 
         def explore() -> tuple[Titled, Titled]:
-            return staged | analyses.explore(work, question), analyses.runners_up(work, question)
+            work, question = run.work, _posed(run.work)[1]
+            found = staged.get(id(work), {}) | analyses.explore(work, question)
+            return found, analyses.runners_up(work, question)
 
         return run.finish(plan, explore)
 
 
-def _answer(problem: Problem, question: Question, model: schema.Model | None) -> Plan:
+@stage("costs")
+def _posed(work: Workspace) -> tuple[Problem, Question]:
+    problem = travel.problem(work)
+    return problem, question_of(work.study, scenarios.problems(work)).with_marks(problem)
+
+
+def _answer(
+    problem: Problem, question: Question, model: schema.Model | None, start: Plan | None
+) -> Plan:
     if model is None or model.selected is None:
-        return solvers.solve(problem, question.objective, **question.options())
+        return solvers.solve(problem, question.objective, **question.options(), start=start)
     options = {"rules": question.rules, "allocation": question.allocation}
     options |= model.given("closed", "time_limit")
     return solvers.evaluate(problem, model.selected, question.objective, **options)

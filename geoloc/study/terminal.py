@@ -2,7 +2,9 @@
 
 import math
 import re
+import shutil
 import sys
+import textwrap
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -11,7 +13,11 @@ from typing import Any, TextIO
 import pandas as pd
 
 from geoloc.model import Plan
-from geoloc.model.plan import has_unproven_ideals, serves_others, tables_of, trips_of, verdict_of
+from geoloc.model.changes import trips_of
+from geoloc.model.plan import has_unproven_ideals, tables_of, verdict_of
+from geoloc.present.report.answer import Answer
+from geoloc.present.report.places import Places
+from geoloc.present.scene import Scene, own_names
 from geoloc.study.run import StudyResult
 
 _MOST_ROWS = 20
@@ -68,20 +74,17 @@ def show_table(frame: pd.DataFrame, most: int = _MOST_ROWS) -> None:
 
 
 def show_plan(plan: Plan) -> None:
-    unit = f" ({plan.unit})" if plan.unit else ""
-    new = plan.sites.loc[plan.selected]
-    columns = {name: "name" for name in new.columns if str(name).lower() == "name"}
-    columns = {name: "name" for name in columns if new[name].notna().any()}
-    if len(plan.allocation):
-        columns |= {"load": "load", "mean_cost": f"mean{unit}", "max_cost": f"longest{unit}"}
-    if len(new):
-        show_table(pd.DataFrame(new[list(columns)]).rename(columns=columns).rename_axis("new site"))
-    else:
-        say("\nThe plan has no new site.")
+    """The report's sentences, and then the figures behind them."""
+    scene, unit = Scene(plan), f" ({plan.unit})" if plan.unit else ""
+    width = min(shutil.get_terminal_size().columns, 100) if sys.stdout.isatty() else 10_000
+    say()
+    for title, text in Answer(scene, Places(scene, None)).sentences().items():
+        say(textwrap.fill(f"{title}: {text}", width, subsequent_indent="  "))
+    _show_sites(scene, unit)
     if plan.closed:
         say(f"Closed: {', '.join(map(str, plan.closed))}")
-    if len(plan.allocation):
-        _show_travel(plan, f"travel{unit}")
+    if scene.travels and not scene.aims_at("market_share"):
+        _show_travel(scene, f"travel{unit}")
     if goals := plan.details.get("objectives"):
         table = pd.DataFrame(goals).T[["weight", "value", "ideal", "satisfaction"]]
         show_table(table.astype(float).rename_axis("objective"))
@@ -91,6 +94,23 @@ def show_plan(plan: Plan) -> None:
         value = f"{phases['value']:,.10g} over all the phases"
         quality = f"{phases['status']}, {_proof(replace(plan, gap=phases['gap']))}"
     say(f"\n{plan.objective} = {value}: {quality} ({plan.method}).")
+
+
+def _show_sites(scene: Scene, unit: str) -> None:
+    if not scene.new.any():
+        say("\nThe plan has no new site.")
+        return
+    sites, facts = scene.plan.sites, scene.site_facts(scene.open_rows)
+    columns: dict[str, Any] = {"name": own_names(scene.open_sites)}
+    if "won" in facts:
+        columns["won"] = facts["won"].to_numpy()
+    elif scene.has_trips:
+        columns["load"] = sites["load"].to_numpy()
+        if "capacity" in facts:
+            columns |= {"capacity": facts["capacity"].to_numpy(), "% full": 100 * scene.fill}
+        columns |= {f"mean{unit}": sites["mean_cost"], f"longest{unit}": sites["max_cost"]}
+    table = pd.DataFrame({name: list(x) for name, x in columns.items()}, sites.index)[scene.new]
+    show_table(table.drop(columns=["name"] * (not table["name"].any())).rename_axis("new site"))
 
 
 def _show_futures(plan: Plan) -> None:
@@ -103,25 +123,18 @@ def _show_futures(plan: Plan) -> None:
         show_table(outages.filter(["loss", "load", "unserved"]).rename_axis("if closed"), 10)
 
 
-def _show_travel(plan: Plan, title: str) -> None:
-    states = {"before": plan.baseline, "after": plan.metrics}
-    travel = pd.DataFrame({name: one for name, one in states.items() if one is not None})
-    show_table(_travel_rows(travel, travel.loc["unserved_weight"].any()).rename_axis(title))
-    if serves_others(plan):
-        same = plan.before_after(same_people=True)[["before", "after"]]
-        show_table(_travel_rows(same, False).rename_axis("those served in both"))
-    today, trips = plan.details.get("today", {}), trips_of(plan)
+def _show_travel(scene: Scene, title: str) -> None:
+    plan, table = scene.plan, scene.compared
+    table = plan.metrics.to_frame("after") if table is None else table[["before", "after"]]
+    title += " of those served in both" * (scene.same_people is not None and len(table.columns) > 1)
+    show_table(table.loc[list(_TRAVEL)].rename(index=_TRAVEL).rename_axis(title))
+    today, trips = scene.today, trips_of(plan)
     if no_room := today.get("no_room"):
         say(f"Today's sites have no room for a weight of {figure(no_room)}.")
     if full := today.get("overloaded"):
         say(f"Over capacity today, by {figure(today['overload'])} in all: {few(full)}.")
     if split := len(set(trips.row[trips.share < 1])):
         say(f"Demand rows that are split: {split:,} of {len(plan.allocation):,}.")
-
-
-def _travel_rows(travel: pd.DataFrame, unserved: bool) -> pd.DataFrame:
-    rows = _TRAVEL | ({"unserved_weight": "weight unserved"} if unserved else {})
-    return travel.loc[list(rows)].rename(index=rows)
 
 
 def _proof(plan: Plan) -> str:

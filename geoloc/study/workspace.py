@@ -34,6 +34,13 @@ class Workspace:
         self.cache = Cache(self.inputs.is_current, enabled=cache)
         self.stopwatch = Stopwatch(announce)
         self.done: dict[tuple[object, ...], tuple[Any, list[str]]] = {}
+        self.finer: Any = None  # candidates that refining has added
+
+    def refined(self, finer: Any) -> "Workspace":
+        """With these further candidates. The stages of single tables stay done."""
+        other = copy(self)
+        other.finer, other.done = finer, {k: x for k, x in self.done.items() if len(k) > 1}
+        return other
 
     def varied(self, **tables: Any) -> "Workspace":
         """For the study with these tables changed. The stages of its other tables stay done."""

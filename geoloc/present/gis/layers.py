@@ -1,5 +1,6 @@
 """The layers of a plan's GeoPackage, as frames."""
 
+import re
 from collections.abc import Callable, Collection
 from functools import partial
 from typing import Any
@@ -10,11 +11,13 @@ import pandas as pd
 import shapely
 
 from geoloc.model.plan import tables_of
-from geoloc.present.gis.columns import id_column, table
+from geoloc.present.context import Context
+from geoloc.present.gis.columns import free_name, id_column, table
 from geoloc.present.reach import Reach
 from geoloc.present.scene import Scene, has_geometry, is_layer, road_ranks, site_labels
 
 STATUSES = ("required", "forbidden")
+CONTEXT = "context_"  # begins the name of each context layer
 _MOST_ROADS = 150_000
 _ALL = (
     "selected_sites",
@@ -23,6 +26,7 @@ _ALL = (
     "flows",
     "service_areas",
     "closed_sites",
+    "competitors",
     "candidates",
     "build_order",
     "outages",
@@ -53,10 +57,10 @@ def plan_layers(
     if "service_areas" in names and scene.has_demand and scene.has_trips:
         served = layers["selected_sites"][["site_id", "role", "load"]].iloc[list(scene.areas)]
         layers["service_areas"] = _derived(scene, served, list(scene.areas.values()))
-    if "closed_sites" in names and plan.closed:
-        closed = plan.candidates.iloc[scene.closed_rows]
-        frame = columns({"site_id": ids[scene.closed_rows]}, closed, "closed_sites")
-        layers["closed_sites"] = _with_geometry(frame, closed)
+    for name, rows in (("closed_sites", scene.closed_rows), ("competitors", scene.rival_rows)):
+        if name in names and len(rows):
+            sites = plan.candidates.iloc[rows]
+            layers[name] = _with_geometry(columns({"site_id": ids[rows]}, sites, name), sites)
     if "candidates" in names:
         layers["candidates"] = _candidates(scene, ids[scene.is_candidate], columns)
     for name, found in zip(("build_order", "outages"), tables_of(plan), strict=True):
@@ -77,9 +81,13 @@ def stacked(frames: list[Any]) -> pd.DataFrame:
     return frame.astype({name: "string" for name in frame if frame[name].dtype == object})
 
 
-def background_layers(surface: Any, roads: Any) -> dict[str, pd.DataFrame]:
-    """The suitability classes and the roads, where there are any."""
-    layers = {}
+def background_layers(context: Context) -> dict[str, pd.DataFrame]:
+    """The suitability classes, the roads and the context layers, where there are any."""
+    surface, roads, layers = context.surface, context.roads, dict[str, pd.DataFrame]()
+    for one in context.layers:
+        name = free_name(CONTEXT + re.sub(r"\W+", "_", one.name.casefold())[:40], set(layers))
+        about = pd.DataFrame({"layer": one.name, "style": one.style}, range(len(one.frame)))
+        layers[name] = _with_geometry(about, one.frame)
     if surface is not None:
         layers["suitability_classes"] = surface.class_polygons().reset_index(drop=True)
     if has_geometry(roads):

@@ -14,6 +14,7 @@ import pandas as pd
 
 from geoloc._progress import progress
 from geoloc.io.plain import has_signs, plain_folder, without_signs
+from geoloc.present.background import Tiles
 from geoloc.present.gis import archive, tables
 from geoloc.present.gis.carry import carry_over, digest, refresh_candidates
 from geoloc.present.gis.columns import free_name
@@ -42,6 +43,7 @@ class Package:
     bounds: Sequence[float] | None = None
     groups: Sequence[Group] = field(default=())
     rasters: dict[str, RasterLayer] = field(default_factory=dict)  # files that lie beside it
+    tiles: Tiles | None = None
 
     def write(self, path: Path, earlier: Path | None, *, own_candidates: bool = False) -> list[str]:
         """Write a new file that keeps the user's part of the one in the folder ``earlier``.
@@ -83,7 +85,7 @@ class Package:
             ):
                 raise OSError(f"{path.name} was not written in full")
             groups = self.groups or [Group(layers, self.keys, rasters=self.rasters)]
-            content = project(file, self.title, groups, self.crs, self.bounds)
+            content = project(file, self.title, groups, self.crs, self.bounds, self.tiles)
             archive.store(
                 database,
                 self.packed,

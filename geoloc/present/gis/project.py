@@ -5,22 +5,27 @@ import zipfile
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
+from urllib.parse import quote
 from xml.etree.ElementTree import Element, tostring
 
 import geopandas as gpd
 import pandas as pd
+from pyproj import CRS
 
+from geoloc.present.background import Tiles
+from geoloc.present.gis.layers import CONTEXT
 from geoloc.present.gis.rasters import RasterLayer
 from geoloc.present.gis.styles import Key, geometry_kinds, style
-from geoloc.present.gis.symbols import QGIS_VERSION, node
+from geoloc.present.gis.symbols import QGIS_VERSION, literal, node
 from geoloc.present.reach import DEMAND_FILE
 
-# From top to bottom, with whether each is shown at first.
+# From top to bottom, with whether each is shown at first. Context layers go by their style.
 ORDER = {
     "build_order": False,
     "selected_sites": True,
     "outages": False,
     "closed_sites": True,
+    "competitors": True,
     "site_frequency": False,
     "candidates": False,
     "flows": True,
@@ -29,12 +34,15 @@ ORDER = {
     "isochrones": False,
     "isochrones_today": False,
     "background_roads": True,
+    "boundary": True,
     "allocated_blocks": True,
+    "water": True,
     "service_areas": True,
     "suitability_classes": False,
     "plans": False,
     "scenarios": False,
     "phases": False,
+    "land": True,
 }
 _SUBTYPES = {"Point": "Point", "Line": "LineString", "Polygon": "Polygon"}
 
@@ -51,7 +59,12 @@ class Group:
 
 
 def project(
-    file: str, title: str, groups: Sequence[Group], crs: Any, bounds: Sequence[float] | None
+    file: str,
+    title: str,
+    groups: Sequence[Group],
+    crs: Any,
+    bounds: Sequence[float] | None,
+    tiles: Tiles | None,
 ) -> str:
     """The project as QGIS stores it: the hex text of a zip that holds one ``.qgs``.
 
@@ -62,21 +75,31 @@ def project(
     for group in groups:
         branch = tree
         if group.name:
-            branch = node("layer-tree-group", name=group.name, **_state(group is first, False))
+            branch = node(
+                "layer-tree-group", name=literal(group.name), **_state(group is first, False)
+            )
             tree.append(branch)
-        for name in filter(group.layers.__contains__, ORDER):
-            for entry, layer in _layers(file, name, group, len(layers)):
+        places = {name: _place(name, frame) for name, frame in group.layers.items()}
+        names = sorted(places, key=lambda name: list(ORDER).index(places[name]))
+        below = sum(place != "land" for place in places.values())
+        for name in (*names[:below], *group.rasters, *names[below:]):
+            for entry, layer in (_layers if name in places else _raster)(
+                file, name, group, len(layers)
+            ):
                 branch.append(entry)
                 layers.append(layer)
-        for name, raster in group.rasters.items():
-            parts = raster.title, f"./{name}", raster.source.crs, "gdal", raster.style()
-            entry, layer = _layer(f"geoloc_raster_{len(layers)}", *parts, raster.shown, True)
-            layer.set("type", "raster")
-            branch.append(entry)
-            layers.append(layer)
+    if tiles is not None:
+        source = f"type=xyz&url={quote(tiles.url, ':/')}&zmin=0&zmax=19"
+        parts = literal(tiles.note), source, CRS(3857), "wms", list[Element]()
+        entry, layer = _layer("geoloc_background_tiles", *parts, True, False)
+        layer.set("type", "raster")
+        tree.append(entry)
+        layers.append(layer)
     settings = node(
         "properties",
         node("Paths", node("Absolute", "false", type="bool")),
+        # The newer engine keeps labels off obstacles, and a project that names none gets the older.
+        node("PAL", node("PlacementEngineVersion", "1", type="int")),
         node("SpatialRefSys", node("ProjectionsEnabled", "1", type="int")),
     )
     root = node("qgis", node("title", title), version=QGIS_VERSION, projectname=title)
@@ -108,6 +131,18 @@ def _crs(crs: Any) -> Element:
     return node("spatialrefsys", *(node(tag, text) for tag, text in parts.items()))
 
 
+def _place(name: str, frame: pd.DataFrame) -> str:
+    return frame["style"].iloc[0] if name.startswith(CONTEXT) else name
+
+
+def _raster(file: str, name: str, group: Group, count: int) -> list[tuple[Element, Element]]:
+    raster = group.rasters[name]
+    parts = raster.title, f"./{name}", raster.source.crs, "gdal", raster.style()
+    entry, layer = _layer(f"geoloc_raster_{count}", *parts, raster.shown, True)
+    layer.set("type", "raster")
+    return [(entry, layer)]
+
+
 def _layers(file: str, name: str, group: Group, count: int) -> list[tuple[Element, Element]]:
     """A legend entry and a map layer for each kind of geometry in one table."""
     frame = group.layers[name]
@@ -120,7 +155,9 @@ def _layers(file: str, name: str, group: Group, count: int) -> list[tuple[Elemen
             source, title = f"{source}|geometrytype={_SUBTYPES[kind]}", f"{name} ({kind.lower()}s)"
         if group.subset:
             source += f"|subset={group.subset}"
-        shown = ORDER[name] and not (name == "allocated_blocks" and DEMAND_FILE in group.rasters)
+        shown = ORDER[_place(name, frame)] and not (
+            name == "allocated_blocks" and DEMAND_FILE in group.rasters
+        )
         expanded = name == "selected_sites" and len(group.keys) < 500
         looks = style(name, frame, kind, group.keys) if spatial else []
         parts = title, source, frame.crs if spatial else None, "ogr", looks

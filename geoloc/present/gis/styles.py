@@ -11,10 +11,11 @@ import pandas as pd
 import shapely
 
 from geoloc.present import colours
+from geoloc.present.background import STYLES
 from geoloc.present.gis import symbols as s
-from geoloc.present.gis.layers import STATUSES
+from geoloc.present.gis.layers import CONTEXT, STATUSES
 from geoloc.present.gis.symbols import node, rgba
-from geoloc.present.scene import name_column
+from geoloc.present.scene import CASING, name_column
 
 _KINDS = ("Point", "Line", "Polygon")
 _NULL = "{2839923C-8B7D-419E-B84B-CA2FE9B80EC7}"  # how a QGIS drop-down stores "no value"
@@ -42,7 +43,7 @@ def geometry_kinds(frame: Any) -> list[str]:
 
 def style(layer: str, frame: pd.DataFrame, kind: str, keys: list[Key]) -> list[Element]:
     """The elements that style a layer, in a ``.qml`` and in a project alike."""
-    return _STYLES[layer](frame, kind, keys)
+    return (_context if layer.startswith(CONTEXT) else _STYLES[layer])(frame, kind, keys)
 
 
 def qml(elements: list[Element]) -> str:
@@ -88,25 +89,17 @@ def _selected_sites(frame: pd.DataFrame, kind: str, keys: list[Key]) -> list[Ele
         square = s.marker("square", 2.4, rgba(colours.INK), _WHITE, 0.3, level=1)
         existing = [key.site for key in keys if not key.new]
         entries.append((existing, "Existing site", s.pinned(kind, square, colours.MUTED)))
-    scale = 15_000 if len(keys) - len(new) > _MOST_LABELS else None
-    labels = node(
-        "rules",
+    labels = s.labelling(
         s.label("\"role\" = 'new'", _name(frame) + _PHASE * bool(phases), colours.INK, main=True),
-        s.label("\"role\" <> 'new'", _name(frame), colours.MUTED, main=False, from_scale=scale),
-        key="labels",
+        s.label("\"role\" <> 'new'", _name(frame), colours.INK, main=False),
     )
-    return [
-        s.categories("site_id", entries),
-        node("labeling", labels, type="rule-based"),
-        node("previewExpression", _name(frame)),
-    ]
+    return [s.categories("site_id", entries), labels, node("previewExpression", _name(frame))]
 
 
 def _build_order(frame: pd.DataFrame, kind: str, keys: list[Key]) -> list[Element]:
     ring = s.pinned(kind, s.marker("circle", 7, _WHITE, _INK, 0.5), colours.INK)
     number = s.label("", '"step"', colours.INK, main=True, centred=True)
-    labels = node("labeling", node("rules", number, key="labels"), type="rule-based")
-    return [s.rules([("", "Step in the build order", ring)]), labels]
+    return [s.rules([("", "Step in the build order", ring)]), s.labelling(number)]
 
 
 def _outages(frame: pd.DataFrame, kind: str, keys: list[Key]) -> list[Element]:
@@ -130,7 +123,29 @@ def _outages(frame: pd.DataFrame, kind: str, keys: list[Key]) -> list[Element]:
 def _closed_sites(frame: pd.DataFrame, kind: str, keys: list[Key]) -> list[Element]:
     red = colours.CLOSED
     cross = s.pinned(kind, s.marker("cross_fill", 4.2, rgba(red), _WHITE, 0.25, angle=45), red)
-    return [s.rules([("", "Closed site", cross)]), node("previewExpression", _name(frame))]
+    return _named(frame, "Closed site", cross, main=True)
+
+
+def _competitors(frame: pd.DataFrame, kind: str, keys: list[Key]) -> list[Element]:
+    diamond = s.marker("diamond", 3.8, rgba(colours.RIVAL), _WHITE, 0.25)
+    return _named(frame, "Competitor", s.pinned(kind, diamond, colours.RIVAL), main=False)
+
+
+def _named(frame: pd.DataFrame, title: str, symbol: Element, *, main: bool) -> list[Element]:
+    labels = s.labelling(s.label("", _name(frame), colours.INK, main=main))
+    return [s.rules([("", title, symbol)]), labels, node("previewExpression", _name(frame))]
+
+
+def _context(frame: pd.DataFrame, kind: str, keys: list[Key]) -> list[Element]:
+    look = STYLES[frame["style"].iloc[0]]
+    edge, width, pen = rgba(look.line), 0.3 * look.width, "dash" if look.dashed else "solid"
+    inside = "solid" if look.fill else "no"
+    symbols = {
+        "Point": s.marker("circle", 1, edge, edge, 0),
+        "Line": s.line(edge, width, style=pen),
+        "Polygon": s.fill(rgba(look.fill or look.line), edge, width, style=inside, pen=pen),
+    }
+    return [s.rules([("", frame["layer"].iloc[0], symbols[kind])])]
 
 
 def _allocated_blocks(frame: pd.DataFrame, kind: str, keys: list[Key]) -> list[Element]:
@@ -227,11 +242,12 @@ def _suitability_classes(frame: pd.DataFrame, kind: str, keys: list[Key]) -> lis
 
 
 def _background_roads(frame: pd.DataFrame, kind: str, keys: list[Key]) -> list[Element]:
-    ranks = (("Main road", 0.6, 0.3), ("Street", 0.35, 0.12), ("Path", 0.2, 0.1))
+    ranks = (("Main road", 0.8, 0.3), ("Street", 0.4, 0.12), ("Path", 0.22, 0.1))
     entries = [
-        ([rank], label, s.line(rgba(colours.ROAD, opacity), width))
+        ([rank], label, s.line(rgba(colours.ROAD, opacity), width, level=1))
         for rank, (label, opacity, width) in enumerate(ranks)
     ]
+    entries[0][2].insert(0, s.line(rgba("#ffffff", CASING), 0.7)[0])
     return [s.categories("rank", entries)]
 
 
@@ -250,6 +266,7 @@ _STYLES = {
     "build_order": _build_order,
     "outages": _outages,
     "closed_sites": _closed_sites,
+    "competitors": _competitors,
     "allocated_blocks": _allocated_blocks,
     "allocation_lines": _allocation_lines,
     "flows": _flows,

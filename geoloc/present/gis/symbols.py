@@ -20,6 +20,15 @@ def node(tag: str, /, *content: Element | str, **attributes: Any) -> Element:
     return element
 
 
+def literal(text: str) -> str:
+    """Text for a legend, where QGIS would run ``[% … %]``. An unseen word joiner prevents that.
+
+    >>> literal("[% 1+1 %]")
+    '[\\u2060% 1+1 %]'
+    """
+    return text.replace("[%", "[\u2060%")
+
+
 def options(values: dict[str, Any]) -> Element:
     entries = (node("Option", name=k, value=v, type="QString") for k, v in values.items())
     return node("Option", *entries, type="Map")
@@ -53,13 +62,22 @@ def marker(
     return _symbol("marker", layer)
 
 
-def line(colour: str, width: float) -> Element:
-    return _symbol("line", _layer("SimpleLine", line_color=colour, line_width=width))
+def line(colour: str, width: float, *, style: str = "solid", level: int = 0) -> Element:
+    values = {"line_color": colour, "line_width": width, "line_style": style}
+    return _symbol("line", _layer("SimpleLine", level=level, **values))
 
 
-def fill(colour: str, edge: str, width: float, *, style: str = "solid", level: int = 0) -> Element:
+def fill(
+    colour: str,
+    edge: str,
+    width: float,
+    *,
+    style: str = "solid",
+    pen: str = "solid",
+    level: int = 0,
+) -> Element:
     values = {"color": colour, "style": style, "outline_color": edge, "outline_width": width}
-    outline = "solid" if width else "no"
+    outline = pen if width else "no"
     layer = _layer("SimpleFill", level=level, outline_style=outline, joinstyle="round", **values)
     return _symbol("fill", layer)
 
@@ -93,7 +111,7 @@ def categories(field: str, entries: Sequence[tuple[Sequence[Any], str, Element]]
     """A categorised renderer from (values, legend label, symbol). No values means the rest."""
     listed = []
     for number, (values, label, _) in enumerate(entries):
-        category = node("category", label=label, symbol=number, render="true")
+        category = node("category", label=literal(label), symbol=number, render="true")
         if len(values) > 1:
             category.extend(node("val", value=value) for value in values)
         else:
@@ -107,7 +125,7 @@ def categories(field: str, entries: Sequence[tuple[Sequence[Any], str, Element]]
 def rules(entries: Sequence[tuple[str, str, Element]], *, off: Sequence[int] = ()) -> Element:
     """A rule-based renderer from (filter, legend label, symbol). Those `off` start unticked."""
     listed = [
-        node("rule", filter=condition, label=label, symbol=number, key=f"rule{number}")
+        node("rule", filter=condition, label=literal(label), symbol=number, key=f"rule{number}")
         for number, (condition, label, _) in enumerate(entries)
     ]
     for number in off:
@@ -117,35 +135,29 @@ def rules(entries: Sequence[tuple[str, str, Element]], *, off: Sequence[int] = (
 
 
 def label(
-    condition: str,
-    expression: str,
-    colour: str,
-    *,
-    main: bool,
-    from_scale: int | None = None,
-    centred: bool = False,
+    condition: str, expression: str, colour: str, *, main: bool, centred: bool = False
 ) -> Element:
-    """A labelling rule. ``from_scale`` hides it until the map is zoomed in that far."""
+    """A labelling rule. Unless it is centred on its feature, a label keeps off every such one."""
     halo = node("text-buffer", bufferDraw=1, bufferSize=0.9, bufferColor="255,255,255,255")
     halo.attrib |= {"bufferSizeUnits": "MM", "bufferOpacity": "0.9"}
     font = {"fontSize": 11 if main else 8, "fontWeight": 75 if main else 50, "fontFamily": "Arial"}
     text = {"fieldName": expression, "isExpression": 1, "allowHtml": 0, "textOpacity": 1}
+    around = {"placement": 6, "offsetType": 1, "predefinedPositionOrder": "T,R,L,B,TR,TL,BR,BL"}
+    # An obstacle bars only labels of a lower priority than its own, which is 10.
+    place = {"placement": 1} if centred else around | {"dist": 0.6, "priority": 9 if main else 3}
+    obstacle = {"obstacle": int(not centred), "obstacleFactor": 2}
     settings = node(
         "settings",
         node("text-style", halo, textColor=rgba(colour), fontSizeUnit="Point", **font, **text),
         node("text-format"),
-        node(
-            "placement",
-            placement=int(centred),
-            dist=4.6 if main else 1.6,
-            priority=10 if main else 3,
-        ),
-        node("rendering", drawLabels=1, obstacle=1, zIndex=int(main)),
+        node("placement", **place),
+        node("rendering", drawLabels=1, zIndex=int(main), **obstacle),
     )
-    rule = node("rule", settings, filter=condition, key=f"label{int(main)}")
-    if from_scale:
-        rule.set("scalemaxdenom", str(from_scale))
-    return rule
+    return node("rule", settings, filter=condition, key=f"label{int(main)}")
+
+
+def labelling(*rules: Element) -> Element:
+    return node("labeling", node("rules", *rules, key="labels"), type="rule-based")
 
 
 def drop_down(field: str, choices: dict[str, str]) -> Element:

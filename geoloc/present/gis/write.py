@@ -30,12 +30,9 @@ _MOST_ROWS = 1_000_000
 _PER_PLAN = ("selected_sites", "allocated_blocks", "flows", "service_areas")
 
 
-def write_gpkg(
-    plan: Plan, path: str | os.PathLike[str], *, surface: Any = None, roads: Any = None
-) -> None:
+def write_gpkg(plan: Plan, path: str | os.PathLike[str], context: Context) -> None:
     """Write a plan's layers, styled, with a QGIS project. Layers that the user added are kept."""
     notes: list[str] = []
-    context = Context(surface=surface, roads=roads)
     _write(plan_package(Scene(plan), context, pack({"plan": plan}), notes), path, notes)
 
 
@@ -76,11 +73,11 @@ def legend(scene: Scene, sites: pd.DataFrame) -> list[Key]:
 
 
 def plan_package(scene: Scene, context: Context, packed: Packed, notes: list[str]) -> Package:
-    layers = plan_layers(scene, notes) | background_layers(context.surface, context.roads)
+    layers = plan_layers(scene, notes) | background_layers(context)
     layers |= travel_layers(scene, context.reach)
     keys = legend(scene, layers["selected_sites"])
     bounds = scene.bounds if scene.drawable else None
-    return Package(layers, keys, packed, context.name, scene.crs, bounds)
+    return Package(layers, keys, packed, context.name, scene.crs, bounds, tiles=context.tiles)
 
 
 def plans_package(plans: Mapping[Any, Plan], table: pd.DataFrame, notes: list[str]) -> Package:

@@ -8,7 +8,7 @@ import shapely
 
 from geoloc.present import colours
 from geoloc.present.maps.webmap import Entry, Switch
-from geoloc.present.scene import road_pens, road_ranks
+from geoloc.present.scene import CASING, road_pens, road_ranks, with_gaps
 
 _ROAD_POINTS = 200_000
 
@@ -22,7 +22,7 @@ class Canvas:
 
         self.bounds, self.corner = tuple(bounds), np.array(bounds[:2])
         width, height = np.array(bounds[2:]) - self.corner
-        self.extent = max(width, height)
+        self.extent, self.notes = max(width, height), list[str]()
         self.step = 2.0 ** np.floor(np.log2(self.extent / 2**15))
         wheel = models.WheelZoomTool(zoom_on_axis=False)
         self.figure: Any = figure(
@@ -74,14 +74,23 @@ class Canvas:
             nested[f"{axis}s"] = by_row
         return nested
 
+    def lines(self, shapes: np.ndarray, casing: Any = None, /, **style: Any) -> None:
+        """Draw lines as one glyph, which is far quicker, over any wider line that sets them off."""
+        from bokeh.models import ColumnDataSource
+
+        if len(shapes):
+            source = ColumnDataSource(self.place(with_gaps(shapes)))
+            for pen in filter(None, [casing and style | casing, style]):
+                self.figure.line("x", "y", source=source, **pen)
+
     def hover(self, renderers: list[Any], rows: dict[str, str], side: str, **lookups: Any) -> None:
         """Show these ``{label: "@column"}`` on hover. ``@column{custom}`` goes through a lookup:
         a list to index, or a unit."""
         from bokeh.models import CustomJSHover, HoverTool
 
-        code = "return geoloc_text(value, lookup)"
+        code = "return geoloc_text(value, lookup, column)"
         formatters = {
-            f"@{column}": CustomJSHover(args={"lookup": lookup}, code=code)
+            f"@{column}": CustomJSHover(args={"lookup": lookup, "column": column}, code=code)
             for column, lookup in lookups.items()
         }
         tool = HoverTool(renderers=renderers, tooltips=list(rows.items()), limit=1, visible=False)
@@ -103,10 +112,8 @@ class Canvas:
             kept = self.simplified(lines, room - len(lines)) if len(lines) <= room // 3 else None
             if kept is None:
                 break
-            xy = shapely.get_coordinates(kept)
-            xy = np.insert(xy, np.cumsum(shapely.get_num_coordinates(kept)), np.nan, axis=0)
-            room -= len(xy)
-            if len(xy):
-                style = {"line_color": colours.ROAD, "line_width": width, "line_alpha": opacity}
-                self.figure.line(**self.place(xy), **style, tags=["roads"])
+            room -= int(shapely.get_num_coordinates(kept).sum()) + len(kept)
+            pen = {"line_color": "white", "line_width": width + 1.4, "line_alpha": CASING}
+            style = {"line_color": colours.ROAD, "line_width": width, "line_alpha": opacity}
+            self.lines(kept, *[pen] * (rank == 0), **style, tags=["roads"])
         return Switch("roads", "Roads", [Entry("", colours.ROAD, "line")], on=room < _ROAD_POINTS)

@@ -11,41 +11,45 @@ from geoloc.present import colours
 from geoloc.present.maps.canvas import Canvas
 from geoloc.present.maps.webmap import Entry, Switch
 from geoloc.present.scene import Scene
-from geoloc.present.wording import band_labels, bands, cost, percent
+from geoloc.present.themes import Theme, first_theme, themes_of
+from geoloc.present.wording import heading, percent
 
 _MOST_POLYGONS, _MOST_CORNERS = 20_000, 200_000
-_MOST_DOTS = 120_000
+MOST_DOTS = 120_000
 _MOST_ID_BYTES = 2_000_000
 _CELLS_ACROSS = 300
+_MOST_KEYS = 20
+_OPACITY = 0.8  # so that roads and tiles show through
 
 
-def draw_demand(canvas: Canvas, scene: Scene) -> tuple[list[Switch], str]:
-    """Draw the demand. Returns the ways to colour it, and a note if it is shown merged."""
+def draw_demand(canvas: Canvas, scene: Scene) -> tuple[list[Switch], dict[str, Any]]:
+    """Draw the demand. Returns the ways to colour it, and how they index its palette."""
     from bokeh.models import ColumnDataSource
     from bokeh.transform import linear_cmap
 
-    plan, note = scene.plan, ""
+    plan, themes = scene.plan, themes_of(scene)
     rows = np.flatnonzero(np.isfinite(scene.demand_xy).all(axis=1))
     table = plan.allocation.filter(["cost", "weight", "cost_before"]).reset_index(drop=True)
     table = table.assign(site=scene.site_of, x=scene.demand_xy[:, 0], y=scene.demand_xy[:, 1])
-    table = table.iloc[rows]
-    cell = max(canvas.extent / _CELLS_ACROSS, 2 * scene.cell_size) if len(rows) > _MOST_DOTS else 0
+    table = table.assign(row=table.index).iloc[rows]
+    cell = max(canvas.extent / _CELLS_ACROSS, 2 * scene.cell_size) if len(rows) > MOST_DOTS else 0
     if cell:
         table = _gridded(table, cell)
-        note = (
-            f"The {len(rows):,} demand blocks are shown merged into squares, each with its mean "
-            "trip and its main site. The GeoPackage has every block."
+        canvas.notes.append(
+            f"The {len(rows):,} demand blocks are shown merged into squares, each in the colour of "
+            "its fullest block. The GeoPackage has every block."
         )
     xy = table[["x", "y"]].to_numpy()
     data: dict[str, Any] = {name: table[name].to_numpy(np.float32) for name in table}
     data |= canvas.place(xy)
-    palette: list[str] = [colours.UNSERVED]
-    themes = _themes(scene, table, data, palette)
-    data["shade"] = data[themes[0].column]
-    tips = {"Site": "@site{custom}", "Trip": "@cost{custom}"}
+    switches, key = _colourings(scene, themes, table["row"].to_numpy(), data)
+    first, palette = first_theme(scene, themes), key["palette"]
+    switches.sort(key=lambda switch: switch.key != first)
+    data["shade"] = data[switches[0].column]
+    tips = {heading(scene.names.site): "@site{custom}", "Trip": "@cost{custom}"}
     if "cost_before" in data:
         tips["Today"] = "@cost_before{custom}"
-    tips["Demand"] = "@weight{custom}"
+    tips[heading(scene.names.demand)] = "@weight{custom}"
     splits = [] if cell else _splits(scene, rows, data)
     if splits:
         tips["Split"] = "@split{custom}"
@@ -60,10 +64,11 @@ def draw_demand(canvas: Canvas, scene: Scene) -> tuple[list[Switch], str]:
     figure, shapes = canvas.figure, None if cell else _polygons(canvas, scene.demand_shapes[rows])
     if side := cell or scene.cell_size:
         drawn = figure.rect("x", "y", side / canvas.step, side / canvas.step, **style)
+        drawn.glyph.fill_alpha = _OPACITY
     elif shapes is not None:
         source.data.update(canvas.rings(shapes))
         style |= {"line_color": colours.MUTED, "line_alpha": 0.2, "line_width": 0.4}
-        drawn = figure.multi_polygons("xs", "ys", fill_alpha=0.75, **style)
+        drawn = figure.multi_polygons("xs", "ys", fill_alpha=_OPACITY, **style)
     elif len(xy) > _MOST_POLYGONS:
         drawn = figure.scatter("x", "y", marker="square", size=2.5, name="specks", **style)
     else:
@@ -75,7 +80,7 @@ def draw_demand(canvas: Canvas, scene: Scene) -> tuple[list[Switch], str]:
     units = {"cost": plan.unit, "cost_before": plan.unit, "weight": ""}
     lookups = {"site": scene.labels} | ({"split": splits} if splits else {})
     canvas.hover([drawn], tips, "below", **lookups, **units)
-    return themes, note
+    return switches, key
 
 
 def _splits(scene: Scene, rows: np.ndarray, data: dict[str, Any]) -> list[str]:
@@ -104,7 +109,7 @@ def _radius(xy: np.ndarray, extent: float) -> float:
 
 
 def _gridded(table: pd.DataFrame, cell: float) -> pd.DataFrame:
-    """Sum the weight in each square, average the costs, and name the site with most weight."""
+    """Sum the weight in each square, average the costs, and name the row with most weight."""
     table = table.assign(**{k: (np.floor(table[k] / cell) + 0.5) * cell for k in "xy"})
     say = table["weight"] + 1e-9  # a square of empty blocks still has a mean
     squares = table.groupby(["x", "y"])[["weight"]].sum()
@@ -113,48 +118,32 @@ def _gridded(table: pd.DataFrame, cell: float) -> pd.DataFrame:
         parts = pd.DataFrame({"sum": (table[name] * say).where(known, 0), "say": say * known})
         sums = parts.groupby([table["x"], table["y"]]).sum()
         squares[name] = (sums["sum"] / sums["say"]).fillna(np.inf)
-    votes = table.groupby(["x", "y", "site"])["weight"].sum().sort_values(kind="stable")
-    squares["site"] = votes.reset_index("site").groupby(["x", "y"])["site"].last()
-    return squares.reset_index()
+    fullest = table.sort_values("weight", kind="stable").groupby(["x", "y"])[["site", "row"]].last()
+    return squares.join(fullest).reset_index()
 
 
-def _themes(
-    scene: Scene, table: pd.DataFrame, data: dict[str, Any], palette: list[str]
-) -> list[Switch]:
-    """Add a column of palette positions to the data for each theme."""
-
-    def theme(key: str, label: str, codes: np.ndarray, shades: list[str], legend: Any) -> Switch:
-        data[f"by_{key}"] = np.where(codes < 0, 0, codes + len(palette)).astype(np.uint8)
-        palette.extend(shades)
-        lost = [Entry(scene.unserved_label(), colours.UNSERVED)] * bool((codes < 0).any())
-        return Switch(key, label, [*legend, *lost], column=f"by_{key}")
-
-    def banded(key: str, label: str, values: np.ndarray) -> Switch:
-        codes = np.where(np.isfinite(values), np.searchsorted(edges, values, "right") - 1, -1)
-        shades = colours.cost_colours(len(edges))
-        return theme(key, label, codes, shades, map(Entry, band_labels(edges, unit), shades))
-
-    unit, shades = scene.plan.unit, [*colours.NEW, *colours.EXISTING]
-    codes = np.array([*map(shades.index, scene.colours), -1])[table["site"]]
-    new = [Entry(scene.labels[i], scene.colours[i]) for i in np.flatnonzero(scene.new)]
-    legend = new if len(new) <= 12 else [Entry("New sites, in colour", colours.NEW[0])]
-    legend += [Entry("Existing sites, in greys", colours.EXISTING[1])] * (not scene.new.all())
-    after = table["cost"].to_numpy()
-    edges = scene.trip_bands
-    themes = [
-        theme("site", "Who goes where", codes, shades, legend),
-        banded("after", "Trip with the plan", after),
+def _colourings(
+    scene: Scene, themes: dict[str, Theme], rows: np.ndarray, data: dict[str, Any]
+) -> tuple[list[Switch], dict[str, Any]]:
+    """Add a column of palette positions to the data for each way to colour these rows."""
+    palette, names = [colours.UNSERVED, *colours.NEW, *colours.EXISTING], scene.names
+    lost = Entry(scene.unserved_label(), colours.UNSERVED, shade=0)
+    data["by_site"] = np.array([*map(palette.index, scene.colours), 0], np.uint8)[
+        scene.site_of[rows]
     ]
-    if "cost_before" in table:
-        before = table["cost_before"].to_numpy()
-        themes.append(banded("before", "Trip today", before))
-        with np.errstate(invalid="ignore"):
-            saved = before - after
-        steps = bands(saved[saved > 0], 4)
-        labels = band_labels(steps, unit)
-        labels = ["No shorter", *(labels if len(steps) > 1 else [f"Over {cost(0, unit)}"])]
-        shades = [colours.EXISTING[2], *colours.ramp("Blues", len(steps), 0.4, 1)]
-        codes = np.where(saved > 0, np.searchsorted(steps, saved, "right"), 0)
-        codes[~np.isfinite(after)] = -1
-        themes.append(theme("saved", "Travel saved", codes, shades, map(Entry, labels, shades)))
-    return themes
+    keys = [Entry(*key) for key in zip(scene.labels, scene.colours, strict=True)]
+    listed = [keys[site] for site in np.argsort(~scene.new, kind="stable")]
+    if len(listed) > _MOST_KEYS:
+        old = [Entry(f"Existing {names.sites}, in pale tints", colours.EXISTING[1])]
+        every = [Entry(f"{heading(names.sites)}, each in a colour", colours.NEW[0])]
+        new = listed[: scene.new.sum()]
+        listed = (new if 0 < len(new) <= _MOST_KEYS else every) + old * (0 < len(new) < len(keys))
+    switches, limits = [Switch("site", "Who goes where", [*listed, lost], column="by_site")], []
+    for key, theme in themes.items():
+        start, classes = len(palette), theme.classes(theme.values[rows])
+        data[f"by_{key}"] = np.where(classes < 0, 0, start + classes).astype(np.uint8)
+        palette += theme.shades
+        legend = [Entry(x, palette[k], shade=k) for k, x in enumerate(theme.labels, start)]
+        switches.append(Switch(key, theme.title, [*legend, lost], column=f"by_{key}"))
+        limits.append({"key": key, "limits": list(theme.limits), "start": start})
+    return switches, {"palette": palette, "themes": limits}

@@ -2,53 +2,81 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from geoloc.errors import InputError
 from geoloc.present import colours
+from geoloc.present.context import Context
+from geoloc.present.maps.background import draw_context, draw_tiles, in_mercator
 from geoloc.present.maps.canvas import Canvas
 from geoloc.present.maps.demand import draw_demand
 from geoloc.present.maps.surface import draw_candidates, draw_surface
 from geoloc.present.maps.webmap import Entry, Switch, WebMap
-from geoloc.present.scene import Scene, has_geometry
-from geoloc.present.wording import shortened
-
-if TYPE_CHECKING:
-    from geoloc.model import Plan
+from geoloc.present.scene import Scene, has_geometry, site_labels
+from geoloc.present.wording import heading
 
 _AREA_CORNERS = 60_000
 _MOST_CANDIDATES = 20_000
-_MOST_NAMES = 15
+_MOST_LARGE = 25
 
 
-def plan_map(plan: Plan | Scene, *, surface: Any = None, roads: Any = None) -> WebMap:
-    """The sites, whom they serve and how far each travels, over a surface and roads if given."""
-    scene = (plan if isinstance(plan, Scene) else Scene(plan)).require_geometry()
-    canvas = Canvas(scene.bounds, metres=scene.crs is not None)
-    themes: list[Switch] = []
-    layers: list[Switch] = []
-    note = ""
-    backdrop = [] if surface is None else [draw_surface(canvas, surface, scene.crs)]
-    if scene.has_demand and scene.has_trips:
-        areas = canvas.simplified(np.array(list(scene.areas.values()), object), _AREA_CORNERS)
-        outline = _draw_areas(canvas, scene, areas) if areas is not None and len(areas) else None
-        themes, note = draw_demand(canvas, scene)
-        layers.append(Switch("demand", "Demand", [Entry("", colours.EXISTING[3], "dot")]))
+class PlanMap(WebMap):
+    """The sites, whom they serve and how far each travels, over whatever the context has."""
+
+    def __init__(self, scene: Scene, context: Context) -> None:
+        scene, tiles, around = scene.require_geometry(), context.tiles, list(context.layers)
+        if tiles is not None and (scene.crs is None or scene.crs.geodetic_crs is None):
+            raise InputError(
+                "Tiles need to know where on earth the plan is. Give its layers a CRS."
+            )
+        self._scene = scene = scene if tiles is None else in_mercator(scene)
+        self._canvas = canvas = Canvas(scene.bounds, metres=scene.crs is not None)
+        self._key: dict[str, Any] = {}
+        themes: list[Switch] = []
+        layers = [] if tiles is None else [draw_tiles(canvas, scene, tiles)]
+        layers += draw_context(canvas, scene, around, "land")
+        backdrop = [draw_surface(canvas, x, scene.crs) for x in [context.surface] if x is not None]
+        served, outline = scene.has_demand and scene.has_trips, None
+        if served:
+            areas = canvas.simplified(np.array(list(scene.areas.values()), object), _AREA_CORNERS)
+            outline = (
+                _draw_areas(canvas, scene, areas) if areas is not None and len(areas) else None
+            )
+        layers += draw_context(canvas, scene, around, "water")
+        if served:
+            themes, self._key = draw_demand(canvas, scene)
+            dot = Entry("", colours.BEFORE, "dot")
+            layers.append(Switch("demand", heading(scene.names.demand), [dot]))
+        layers += draw_context(canvas, scene, around, "boundary")
+        if has_geometry(context.roads):
+            drawn = canvas.roads(context.roads, scene.shapes(context.roads))
+            layers += [drawn] * drawn.on
         if outline is not None:
             canvas.figure.renderers.append(outline)
             layers.append(Switch("areas", "Service areas", [Entry("", colours.INK, "line")]))
-        if len(scene.shared_lines):
+        if served and len(scene.shared_lines):
             layers.append(_draw_flows(canvas, scene.shared_lines))
-    if has_geometry(roads):
-        drawn = canvas.roads(roads, scene.shapes(roads))
-        layers += [drawn] * drawn.on
-    if scene.has_sites:
-        if 0 < len(scene.candidates) <= _MOST_CANDIDATES:
-            xy = scene.xy(scene.candidates)
-            layers.append(draw_candidates(canvas, scene.candidates, xy, on=not themes))
-        layers += _draw_sites(canvas, scene)
-    return WebMap(canvas.figure, themes + backdrop, layers, note)
+        if scene.has_sites:
+            many = len(scene.candidates) > _MOST_CANDIDATES
+            shown = scene.candidates.iloc[: 0 if many else None]
+            switch = draw_candidates(canvas, shown, scene.xy(shown), on=not themes)
+            layers += [*[switch] * bool(len(shown)), *_draw_sites(canvas, scene)]
+        note = " ".join([*canvas.notes, *([] if tiles is None else [tiles.note])])
+        super().__init__(
+            canvas.figure, themes + backdrop, layers, note, tiles.origin if tiles else ""
+        )
+
+    def _drawing(self, sites: list[int]) -> dict[str, Any]:
+        """What a script needs to draw another choice among the sites at these positions."""
+        frame = self._scene.plan.candidates.iloc[sites]
+        scores = frame.get("suitability", np.full(len(frame), np.nan))
+        columns = self._canvas.place(self._scene.xy(frame))
+        columns["score"] = pd.to_numeric(pd.Series(scores), errors="coerce").astype(float).round(3)
+        known = {name: [x if x == x else None for x in v.tolist()] for name, v in columns.items()}
+        return self._key | known
 
 
 def _draw_areas(canvas: Canvas, scene: Scene, shapes: np.ndarray) -> Any:
@@ -65,7 +93,7 @@ def _draw_areas(canvas: Canvas, scene: Scene, shapes: np.ndarray) -> Any:
         "opacity": np.where(new, 0.9, 0.3),
     }
     areas = {"xs": "xs", "ys": "ys", "source": ColumnDataSource(data)}
-    tint = {"fill_color": "colour", "fill_alpha": 0.3, "line_color": None}
+    tint = {"fill_color": "colour", "fill_alpha": 0.35, "line_color": None}
     canvas.figure.multi_polygons(**areas, **tint, tags=["areas", "site"])
     edge = {"line_color": colours.INK, "line_width": "width", "line_alpha": "opacity"}
     canvas.figure.multi_polygons(
@@ -81,43 +109,64 @@ def _draw_flows(canvas: Canvas, ends: np.ndarray) -> Switch:
 
 
 def _draw_sites(canvas: Canvas, scene: Scene) -> list[Switch]:
+    """Every kind of mark is there even if empty, since a reader may open or close sites."""
     from bokeh.models import ColumnDataSource
 
-    def source(rows: np.ndarray, role: str) -> Any:
-        figures = plan.sites.reindex(columns=["load", "mean_cost"])[rows]
-        data: dict[str, Any] = {name: figures[name].to_numpy(np.float32) for name in figures}
-        data["label"] = np.array(scene.labels, object)[rows].tolist()
-        data["short"] = [shortened(text, 24) for text in data["label"]]
-        data["colour"] = np.array(scene.colours)[rows].tolist()
-        data["role"] = [role] * len(figures)
-        return ColumnDataSource(data | canvas.place(scene.site_xy[rows]))
-
-    plan, figure = scene.plan, canvas.figure
+    plan, figure, sites = scene.plan, canvas.figure, scene.names.sites
+    labels = dict(zip(scene.open_rows.tolist(), scene.labels, strict=True))
+    figures = plan.sites.reindex(columns=["load", "mean_cost"]).astype(float)
+    figures = figures.assign(colour=scene.colours).set_axis(scene.open_rows)
+    size = 20 if scene.new.sum() <= _MOST_LARGE else 13
+    edged = {"line_color": "white", "line_width": 1}
+    # A later mark lies on top, so that a star does not hide a small neighbour.
+    kinds: dict[str, tuple[np.ndarray, Entry, dict[str, Any]]] = {
+        "new": (
+            scene.open_rows[scene.new],
+            Entry(f"New {sites}", colours.NEW[0], "star"),
+            {"size": size, "fill_color": "white", "line_color": colours.INK},
+        ),
+        "rivals": (
+            scene.rival_rows,
+            Entry("Competitors", colours.RIVAL, "diamond"),
+            {"marker": "diamond", "size": 14, "fill_color": colours.RIVAL, **edged},
+        ),
+        "existing": (
+            scene.open_rows[~scene.new],
+            Entry(f"Existing {sites}", colours.INK, "square"),
+            {"marker": "square", "size": 8, "fill_color": colours.INK, **edged},
+        ),
+        "closed": (
+            scene.closed_rows,
+            Entry(f"Closed {sites}", colours.CLOSED, "cross"),
+            {"marker": "circle_x", "size": 15, "fill_color": "white", "line_width": 2.5}
+            | {"line_color": colours.CLOSED},
+        ),
+    }
     switches, marks = [], []
-    if not scene.new.all():
-        look = {"marker": "square", "size": 7, "fill_color": colours.INK, "line_color": "white"}
-        existing = source(~scene.new, "existing")
-        marks.append(figure.scatter("x", "y", source=existing, **look, tags=["existing"]))
-        switches.append(Switch("existing", "Existing sites", [Entry("", colours.INK, "square")]))
-    if plan.closed:
-        look = {"marker": "x", "size": 11, "line_color": colours.CLOSED, "line_width": 3}
-        figure.scatter(**canvas.place(scene.closed_xy), **look, tags=["closed"])
-        switches.append(Switch("closed", "Closed sites", [Entry("", colours.CLOSED, "cross")]))
-    if scene.new.any():
-        few = bool(scene.new.sum() <= _MOST_NAMES)
-        size = 22 if few else 13
-        new = {"x": "x", "y": "y", "source": source(scene.new, "new")}
-        look = {"line_color": colours.INK, "tags": ["new"]}
-        marks.append(figure.scatter(**new, **look, size=size + 2, fill_color="white"))
-        figure.scatter(**new, **look, size=size, marker="star", fill_color="colour")
-        font = {"text_font_size": "12px", "text_font_style": "bold", "text_color": colours.INK}
-        box = {"background_fill_color": "#ffffffdd", "padding": (1, 3), "border_radius": 3}
-        place = {"anchor": "bottom_center", "y_offset": -size // 2 - 3}
-        figure.text(**new, text="short", **font, **box, **place, tags=["new", "names"])
-        switches.append(Switch("new", "New sites", [Entry("", colours.NEW[0], "star")]))
-        switches.append(Switch("names", "Names", on=few))
-    tips = {"Site": "@label (@role)"}
-    if scene.has_trips:
+    for role, (rows, key, look) in kinds.items():
+        frame, own = plan.candidates.iloc[rows], figures.reindex(rows)
+        names = [labels.get(*pair) for pair in zip(rows, site_labels(frame), strict=True)]
+        data: dict[str, Any] = {x: own[x].to_numpy(np.float32) for x in ("load", "mean_cost")}
+        data |= {"label": names, "colour": own["colour"].fillna(key.colour).tolist()}
+        data["role"] = ["competitor" if role == "rivals" else role] * len(rows)
+        drawn = {"source": ColumnDataSource(data | canvas.place(scene.xy(frame))), "tags": [role]}
+        marks.append(figure.scatter("x", "y", **drawn, **look, name=role))
+        if role == "new":
+            star = {"marker": "star", "fill_color": "colour", "line_color": colours.INK}
+            figure.scatter("x", "y", **drawn, **star, size=size - 2)
+        switches += [Switch(role, key.label, [key])] * bool(len(rows))
+    ring = {"size": 26, "fill_color": None, "line_color": colours.FLOW, "line_width": 3}
+    figure.scatter([], [], **ring, name="pointer")
+    # The page places the names, afresh at each zoom.
+    empty = {column: list[Any]() for column in ("x", "y", "dx", "dy", "text", "size", "style")}
+    font = {"text_font_size": "size", "text_font_style": "style", "text_color": colours.INK}
+    box = {"background_fill_color": "#ffffffd0", "padding": (1, 3), "border_radius": 3}
+    place = {"anchor": "center", "x_offset": "dx", "y_offset": "dy", "tags": ["names"]}
+    figure.text(
+        "x", "y", "text", source=ColumnDataSource(empty, name="names"), **font, **box, **place
+    )
+    tips = {heading(scene.names.site): "@label (@role)"}
+    if scene.has_trips and not scene.aims_at("market_share"):
         tips |= {"Load": "@load{custom}", "Mean trip": "@mean_cost{custom}"}
     canvas.hover(marks, tips, "above", load="", mean_cost=plan.unit)
-    return switches
+    return [*switches[::-1], Switch("names", "Names")]

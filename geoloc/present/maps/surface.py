@@ -61,6 +61,8 @@ def draw_candidates(canvas: Canvas, sites: Any, xy: np.ndarray, *, on: bool) -> 
         data["score"] = sites["suitability"].to_numpy(np.float32, na_value=np.nan)
         rows["Suitability"] = "@score{custom}"
     style = {"size": 5, "fill_color": "white", "line_color": colours.INK}
-    dots = canvas.figure.scatter("x", "y", source=data, **style, tags=["candidates"])
+    dots = canvas.figure.scatter(
+        "x", "y", source=data, **style, name="candidates", tags=["candidates"]
+    )
     canvas.hover([dots], rows, "left", score="")
     return Switch("candidates", "Candidates", [Entry("", colours.INK, "ring")], on=on)

@@ -12,11 +12,15 @@ from geoloc.present.pages import render
 
 @dataclass(frozen=True)
 class Entry:
-    """A line of a legend. The shape is box, dot, star, square, ring, cross or line."""
+    """A line of a legend. The shape is box, dot, star, square, ring, diamond, cross or line.
+
+    With a ``shade``, its place in the demand's palette, it shows only while some demand has that.
+    """
 
     label: str
     colour: str
     shape: str = "box"
+    shade: int | None = None
 
 
 @dataclass(frozen=True)
@@ -37,15 +41,21 @@ class WebMap:
     """An interactive map. It shows itself in a notebook, and works offline."""
 
     def __init__(
-        self, figure: Any, themes: list[Switch], layers: list[Switch], note: str = ""
+        self,
+        figure: Any,
+        themes: list[Switch],
+        layers: list[Switch],
+        note: str = "",
+        origin: str = "",
     ) -> None:
         from bokeh.embed import json_item
 
         off = {one.key for one in layers if not one.on} | {one.key for one in themes[1:]}
         for renderer in figure.renderers:
-            renderer.tags = renderer.glyph.tags  # where a drawing method puts its tags
+            renderer.tags = getattr(renderer, "glyph", renderer).tags  # a drawing method's go there
             renderer.visible = not off.intersection(renderer.tags)
         self._parts = {"item": json_item(figure), "themes": themes, "layers": layers, "note": note}
+        self._origin = origin  # of the tiles: the only server that the page may ask
 
     def __repr__(self) -> str:
         return "<WebMap: show it in a notebook, or save() it as a page>"
@@ -55,15 +65,15 @@ class WebMap:
         with replacing(Path(path)) as temporary:
             temporary.write_text(self._page(), encoding="utf-8")
 
-    def _fragment(self) -> str:
+    def _fragment(self, panel: str = "") -> str:
         """The map with its controls and scripts, for a page that includes ``style.css``."""
         from bokeh.resources import Resources
 
         library = Resources(mode="inline", components=["bokeh"], log_level="warn").render_js()
-        return render("map.html", library=library, **self._parts)
+        return render("map.html", library=library, panel=panel, **self._parts)
 
     def _page(self) -> str:
-        return render("map_page.html", map=self._fragment())
+        return render("map_page.html", map=self._fragment(), origin=self._origin)
 
     def _repr_html_(self) -> str:
         # A frame keeps the map's scripts and styles apart from the notebook's.

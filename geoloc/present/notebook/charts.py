@@ -8,7 +8,8 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from geoloc.errors import InputError, suggest
 from geoloc.present import colours
-from geoloc.present.notebook.sheet import HALO, legend, new_axes
+from geoloc.present.notebook.labels import HALO
+from geoloc.present.notebook.sheet import legend, new_axes
 from geoloc.present.wording import BETTER, compact, heading, result_heading, shortened
 
 _MOST_NUMBERED = 30
@@ -110,7 +111,7 @@ def _parallel(ax: Any, front: Any) -> Any:
     rising = pd.Series({name: front.senses[name] == "max" for name in table})
     best, worst = table.max().where(rising, table.min()), table.min().where(rising, table.max())
     heights = ((table - worst) / (best - worst)).fillna(1)
-    few, lines = len(table) <= len(colours.NEW), []
+    few, lines = len(table) <= 9, []
     for number, (label, row) in enumerate(heights.iterrows()):
         style: dict[str, Any] = {"color": colours.AFTER, "alpha": 0.4}
         if few:

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 from geoloc.model.plan import verdict_of
 from geoloc.present import colours
-from geoloc.present.maps import WebMap, plan_map, surface_map
+from geoloc.present.context import Context
+from geoloc.present.maps import PlanMap, WebMap, surface_map
 from geoloc.present.pages import render
 from geoloc.present.report.answer import Answer
 from geoloc.present.report.places import Places
@@ -19,9 +20,9 @@ if TYPE_CHECKING:
 _MOST_SITES = 12
 
 
-def explore_plan(plan: Plan, *, surface: Any = None, network: Any = None) -> WebMap:
+def explore_plan(plan: Plan, context: Context) -> WebMap:
     """The report's map, for a notebook."""
-    return plan_map(plan, surface=surface, roads=roads_of(network))
+    return PlanMap(Scene(plan), context)
 
 
 def explore_surface(surface: Any, *, sites: Any = None, network: Any = None) -> WebMap:
@@ -34,7 +35,7 @@ def plan_html(plan: Plan) -> str:
     scene = Scene(plan)
     answer = Answer(scene, Places(scene, None))
     rows = []
-    if answer.travels:
+    if scene.travels:
         figures = plan.sites[["load", "mean_cost", "max_cost"]].astype(float).to_numpy()
         for label, new, (load, *trips) in zip(scene.labels, scene.new, figures, strict=True):
             rows += [[label, number(load), *(cost(trip, plan.unit) for trip in trips)]] * int(new)

@@ -11,51 +11,73 @@ from matplotlib.colors import BoundaryNorm, ListedColormap, to_rgba_array
 from geoloc.errors import InputError, suggest
 from geoloc.network.travel_time import checked_breaks
 from geoloc.present import colours
+from geoloc.present.background import STYLES, ContextLayer, context_layers, cut_to
+from geoloc.present.figures import headline
 from geoloc.present.notebook.sheet import Sheet
-from geoloc.present.scene import Scene, has_geometry, roads_of, scores_in
-from geoloc.present.wording import band_labels, bands, cost, count, heading, number, percent
+from geoloc.present.scene import Scene, has_geometry, roads_of, scores_in, site_labels, with_gaps
+from geoloc.present.themes import Theme, themes_of
+from geoloc.present.wording import band_labels, bands, cost, heading, percent
 
 if TYPE_CHECKING:
     from geoloc.model import Plan
 
-_THEMES = {"site": None, "cost": "Trip with the plan", "cost_before": "Trip today"}
-_MOST_POLYGONS, _MOST_NAMES, _MOST_KEYS = 50_000, 15, 12
+_NEEDS = {
+    "site": "",
+    "cost": "",
+    "cost_before": ", and existing sites",
+    "change": ", and existing sites",
+    "covered": ", and Coverage or Within",
+    "fill": ", and a Capacity",
+    "won": ", and MarketShare",
+}
+_MOST_POLYGONS, _MOST_LARGE, _MOST_KEYS = 50_000, 25, 20
 _PIXELS = 1200
 
 
 def plot_plan(
-    plan: Plan, *, surface: Any = None, network: Any = None, ax: Any = None, show: str = "site"
+    plan: Plan,
+    *,
+    surface: Any = None,
+    network: Any = None,
+    ax: Any = None,
+    show: str = "site",
+    context: Any = None,
 ) -> Any:
-    """Draw the sites, and the demand coloured by its site, its trip or its trip today.
+    """Draw the sites, and the demand coloured by its site or by one of its `themes_of`.
 
     Over a surface, the service areas' outlines stand in for demand that would hide it.
     """
     scene = Scene(plan).require_geometry()
-    if show not in _THEMES:
-        raise InputError(f"A plan cannot show {show!r}. {suggest(show, _THEMES)}")
-    served = scene.has_demand and scene.has_trips
-    if show != "site" and not (served and show in plan.allocation):
-        needs = "costs and demand with geometry" + ", and existing sites" * (show != "cost")
-        raise InputError(f"To show {show!r}, the problem needs {needs}.")
+    if show not in _NEEDS:
+        raise InputError(f"A plan cannot show {show!r}. {suggest(show, _NEEDS)}")
+    served, around = scene.has_demand and scene.has_trips, context_layers(context)
+    theme = themes_of(scene).get(show) if served and show != "site" else None
+    if show != "site" and theme is None:
+        raise InputError(
+            f"To show {show!r}, the problem needs costs and demand with geometry{_NEEDS[show]}."
+        )
     sheet = Sheet(ax, scene.bounds, metres=scene.crs is not None)
     by_site = served and show == "site" and surface is None
+    _draw_context(sheet, scene, around, "land")
     if surface is not None:
         _draw_classes(sheet, surface, scene.crs)
     areas = np.array(list(scene.areas.values()) if served and show == "site" else [], object)
     owners = np.array(list(scene.areas) if len(areas) else [], int)
     if by_site and len(areas):
         sheet.polygons(areas, facecolors=np.array(scene.colours)[owners], alpha=0.3, linewidths=0)
+    _draw_context(sheet, scene, around, "water")
     if by_site:
         _draw_demand(sheet, scene, scene.demand_colours, 0.65)
-    elif show != "site":
-        _draw_trips(sheet, scene, show)
+    elif theme is not None:
+        _draw_theme(sheet, scene, theme)
+    _draw_context(sheet, scene, around, "boundary")
     if has_geometry(roads := roads_of(network)):
         sheet.roads(roads, scene.shapes(roads))
     if len(areas):
         widths = np.where(scene.new[owners], 0.6, 0.15)
         sheet.polygons(areas, facecolors="none", edgecolors=colours.INK, linewidths=widths)
     if served and show == "site" and len(scene.shared_lines):
-        sheet.lines(scene.shared_lines, colours.FLOW, "Part of a split block")
+        sheet.lines(scene.shared_lines, "Part of a split block", color=colours.FLOW, linewidth=0.7)
     if scene.has_sites:
         if not served:
             _draw_candidates(sheet, scene.xy(scene.candidates))
@@ -63,7 +85,7 @@ def plot_plan(
     elif by_site and len(scene.labels) <= _MOST_KEYS:
         for label, colour in zip(scene.labels, scene.colours, strict=True):
             sheet.key(label, colour)
-    return sheet.finish(_title(plan, show), _THEMES[show])
+    return sheet.finish(_title(scene, show), theme.title if theme else None)
 
 
 def plot_surface(
@@ -107,17 +129,34 @@ def plot_travel_time(times: Any, *, breaks: Any = None, sites: Any = None, ax: A
     return sheet.finish("How far the nearest site is")
 
 
-def _title(plan: Plan, show: str) -> str:
+def _title(scene: Scene, show: str) -> str:
+    plan = scene.plan
     if show == "cost_before" and plan.baseline is not None:
         lost = plan.baseline["unserved_weight"] / plan.baseline["total_weight"]
         left_out = f", with {percent(lost)} unserved" * bool(lost)
         return f"Today: average trip {cost(plan.baseline['mean'], plan.unit)}{left_out}"
-    sites = count(len(plan.selected), "new site")
-    if plan.closed and not plan.selected:
-        sites = f"{count(len(plan.closed), 'site')} closed"
-    if len(plan.metrics):
-        return f"{sites}: average trip {cost(plan.metrics['mean'], plan.unit)}"
-    return f"{sites}: {heading(plan.objective).lower()} {number(plan.value)}"
+    figures = headline(scene)
+    counts = [figures.pop(key) for key in ("new_sites", "closed_sites") if key in figures]
+    title = ", ".join(f"{one.text} {one.label}" for one in counts)
+    for one in list(figures.values())[:1]:
+        title += f": {one.text} {one.label}" if "share" in one.kind else f": {one.label} {one.text}"
+    return title
+
+
+def _draw_context(sheet: Sheet, scene: Scene, layers: list[ContextLayer], style: str) -> None:
+    look = STYLES[style]
+    for layer in (layer for layer in layers if layer.style == style):
+        areas, lines, points = cut_to(scene.shapes(layer.frame), scene.bounds)
+        pen = {
+            "color": look.line,
+            "linewidth": 0.6 * look.width,
+            "linestyle": "-" * (1 + look.dashed),
+        }
+        if filled := look.fill if len(areas) else None:
+            sheet.polygons(areas, facecolors=filled, linewidths=0)
+            sheet.key(heading(layer.name), filled)
+        sheet.lines(with_gaps(lines)[None], "" if filled else heading(layer.name), **pen)
+        sheet.points(shapely.get_coordinates(points), s=3, color=look.line)
 
 
 def _draw_classes(sheet: Sheet, surface: Any, crs: Any) -> None:
@@ -131,13 +170,12 @@ def _draw_classes(sheet: Sheet, surface: Any, crs: Any) -> None:
         sheet.key(heading(label), colour)
 
 
-def _draw_trips(sheet: Sheet, scene: Scene, column: str) -> None:
-    trips, edges = scene.plan.allocation[column].to_numpy(float), scene.trip_bands
-    ramp = colours.cost_colours(len(edges))
-    for label, colour in zip(band_labels(edges, scene.plan.unit), ramp, strict=True):
-        sheet.key(label, colour)
-    band = np.where(np.isfinite(trips), np.searchsorted(edges, trips, "right") - 1, -1)
-    _draw_demand(sheet, scene, np.array([*ramp, colours.UNSERVED])[band], 1)
+def _draw_theme(sheet: Sheet, scene: Scene, theme: Theme) -> None:
+    classes = theme.classes(theme.values)
+    for place, (label, colour) in enumerate(zip(theme.labels, theme.shades, strict=True)):
+        if theme.key.startswith("cost") or place in classes:  # trips have one key before and after
+            sheet.key(label, colour)
+    _draw_demand(sheet, scene, np.array([*theme.shades, colours.UNSERVED])[classes], 1)
 
 
 def _draw_demand(sheet: Sheet, scene: Scene, shades: np.ndarray, opacity: float) -> None:
@@ -167,23 +205,30 @@ def _draw_candidates(sheet: Sheet, xy: np.ndarray) -> None:
 
 def _draw_sites(sheet: Sheet, scene: Scene, *, new: bool, coloured: bool) -> None:
     """With ``new`` off, the sites as they stand today."""
-    existing, closed = scene.site_xy[~scene.new], scene.closed_xy
+    site, candidates = scene.names.site, scene.plan.candidates
+    labels, fresh = np.array(scene.labels, object), scene.new & new
+    existing, names = scene.site_xy[~scene.new], [*labels[~scene.new]]
+    if fresh.any():
+        xy, edge = scene.site_xy[fresh], {"edgecolors": colours.INK}
+        shades = np.array(scene.colours)[fresh].tolist() if coloured else colours.AFTER
+        size = 150 if len(xy) <= _MOST_LARGE else 70
+        sheet.points(xy, color="white", s=size, linewidths=0.6, **edge)
+        sheet.points(xy, c=shades, marker="*", s=0.9 * size, linewidths=0.4, **edge)
+        sheet.key(
+            f"New {site}", "white" if coloured else colours.AFTER, "*", ms=11, mec=colours.INK
+        )
+        sheet.names.add(xy, [*labels[fresh]], size, main=True)
     if not new:
-        existing, closed = np.vstack([existing, closed]), closed[:0]
-    if len(existing):
-        style = {"marker": "s", "s": 24, "edgecolors": "white", "linewidths": 0.5}
-        sheet.points(existing, color=colours.INK, **style)
-        sheet.key("Existing site", colours.INK, "s", markersize=4)
-    if len(closed):
-        sheet.points(closed, color=colours.CLOSED, marker="X", s=60, edgecolors="white")
-        sheet.key("Closed site", colours.CLOSED, "X")
-    if not (new and scene.new.any()):
-        return
-    xy, rows = scene.site_xy[scene.new], np.flatnonzero(scene.new)
-    shades = [scene.colours[row] if coloured else colours.AFTER for row in rows]
-    size, edge = 170 if len(xy) <= _MOST_NAMES else 70, {"edgecolors": colours.INK}
-    sheet.points(xy, color="white", s=size, linewidths=0.6, **edge)
-    sheet.points(xy, c=shades, marker="*", s=0.9 * size, linewidths=0.4, **edge)
-    sheet.key("New site", "white" if coloured else colours.AFTER, "*", ms=11, mec=colours.INK)
-    if len(xy) <= _MOST_NAMES:
-        sheet.names(xy, [scene.labels[row] for row in rows])
+        existing, names = np.vstack([existing, scene.closed_xy]), names + scene.closed_labels
+    rivals = candidates.iloc[scene.rival_rows]
+    for key, xy, called, colour, marker, size in (
+        (f"Closed {site}", scene.closed_xy, scene.closed_labels * new, colours.CLOSED, "X", 60),
+        (f"Existing {site}", existing, names, colours.INK, "s", 24),
+        ("Competitor", scene.xy(rivals), site_labels(rivals), colours.RIVAL, "d", 40),
+    ):
+        if called:
+            sheet.points(
+                xy, color=colour, marker=marker, s=size, edgecolors="white", linewidths=0.5
+            )
+            sheet.key(key, colour, marker, markersize=0.8 * size**0.5)
+            sheet.names.add(xy, called, size, main=marker == "X")

@@ -10,14 +10,13 @@ from matplotlib.collections import LineCollection, PathCollection
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.path import Path
-from matplotlib.patheffects import withStroke
 from matplotlib.transforms import IdentityTransform
 
 from geoloc.present import colours
-from geoloc.present.scene import road_pens, road_ranks
+from geoloc.present.notebook.labels import HALO, SiteNames
+from geoloc.present.scene import CASING, road_pens, road_ranks, with_gaps
 from geoloc.present.wording import cost, shortened
 
-HALO = [withStroke(linewidth=2.5, foreground="white")]
 _LONGER_SIDE = 7.0  # inches
 # Matplotlib's own level for shapes. Equal levels stack in the order of drawing, so a layer that
 # the user adds to the axes afterwards lies on top.
@@ -48,6 +47,7 @@ class Sheet:
             ax = new_axes((east - west) * inches + 2.6, max((north - south) * inches, 3))
         self.ax, self._metres = ax, metres
         self._keys: list[Any] = []
+        self.names = ax.add_artist(SiteNames())
 
     def key(self, label: str, colour: str, marker: str = "", **style: Any) -> None:
         """Add a line to the legend: a patch of colour, or a marker."""
@@ -88,29 +88,19 @@ class Sheet:
     def points(self, xy: np.ndarray, **style: Any) -> None:
         self.ax.scatter(*xy.T, zorder=_LEVEL, **style)
 
-    def lines(self, ends: np.ndarray, colour: str, label: str) -> None:
-        """Straight lines between pairs of points, and their line in the legend."""
-        lines = LineCollection(list(ends), colors=colour, linewidths=0.7, zorder=_LEVEL)
-        self.ax.add_collection(lines, autolim=False)
-        self._keys.append(Line2D([], [], color=colour, linewidth=0.7, label=label))
-
-    def names(self, xy: np.ndarray, names: Sequence[str]) -> None:
-        style = {"fontsize": 8.5, "fontweight": "bold", "color": colours.INK, "path_effects": HALO}
-        place = {"xytext": (0, 9), "textcoords": "offset points", "ha": "center"}
-        for spot, name in zip(xy, names, strict=True):
-            if np.isfinite(spot).all():
-                text = shortened(name, 24)
-                self.ax.annotate(text, spot, parse_math=False, **style, **place)
+    def lines(self, paths: np.ndarray, label: str = "", **pen: Any) -> None:
+        """Lines through these points, and with a label, their line in the legend."""
+        self.ax.add_collection(LineCollection(list(paths), zorder=_LEVEL, **pen), autolim=False)
+        if label:
+            self._keys.append(Line2D([], [], label=label, **pen))
 
     def roads(self, roads: Any, shapes: np.ndarray) -> None:
         ranks = road_ranks(roads)
         for rank, (width, opacity) in enumerate(road_pens(self.extent)):
-            parts = shapely.get_parts(shapes[ranks == rank])
-            xy = shapely.get_coordinates(parts)
-            xy = np.insert(xy, np.cumsum(shapely.get_num_coordinates(parts)), np.nan, axis=0)
-            style = {"colors": colours.ROAD, "linewidths": 0.7 * width, "alpha": opacity}
-            lines = LineCollection([xy], zorder=_LEVEL, **style)
-            self.ax.add_collection(lines, autolim=False)
+            paths = with_gaps(shapely.get_parts(shapes[ranks == rank]))[None]
+            if rank == 0:
+                self.lines(paths, color="white", linewidth=0.7 * (width + 1.4), alpha=CASING)
+            self.lines(paths, color=colours.ROAD, linewidth=0.7 * width, alpha=opacity)
 
     def finish(self, title: str, legend_title: str | None = None) -> Any:
         """Frame the map, add the legend and the scale, and return the axes."""

@@ -1,116 +1,166 @@
-"""The answer in plain sentences: where, how much better, who is left out, and how sure."""
+"""The answer in plain sentences: who is left out, what is achieved, where, and how sure that is."""
 
 import math
-import re
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from geoloc.model.plan import has_unproven_ideals
+from geoloc.model.changes import displaced
+from geoloc.model.plan import row_facts
+from geoloc.present.figures import Figure, goal_figures, headline, reach_text
 from geoloc.present.report.places import Places
+from geoloc.present.report.quality import quality
 from geoloc.present.scene import Scene, site_labels
-from geoloc.present.wording import cost, count, heading, listed, number, percent
+from geoloc.present.wording import cost, count, fine_percent, listed, number, percent, shared_out
 
-_PEOPLE = re.compile(r"pop([^a-z]|ul|$)|people|persons?|residents?|inhabitants?", re.IGNORECASE)
-_MOST_NAMED = 8
-AIMS = {
-    "total_cost": "the least travel in all",
-    "max_cost": "the shortest worst trip",
-    "coverage": "the most demand within reach",
-    "site_count": "the fewest new sites",
-    "expense": "the lowest expense",
-    "site_sum": "the best total score of the sites",
-    "envy": "the least difference between people's trips",
-    "max_load": "the smallest load on the busiest site",
-    "overlap": "the least overlap between sites",
-    "dispersion": "the widest spread of sites",
-    "kolm_pollak": "the least travel, with long trips counting for more",
-    "attendance": "the highest attendance",
-    "market_share": "the largest market share",
-    "compromise": "the best balance of several goals",
-}
-_OVER_SCENARIOS = {
-    "mean": "{}, on average over the scenarios",
-    "worst": "{} in the worst scenario",
-    "regret": "{}, as near as can be to each scenario's own best",
-}
+_MOST_NAMED, _MOST_CLOSURES = 8, 3
+_FULL = 0.95
 
 
 class Answer:
-    """Sentences and headline figures about one plan."""
+    """Sentences about one plan, under headings. Their figures are those of the tiles."""
 
     def __init__(self, scene: Scene, places: Places) -> None:
         self._scene, self._places, self._plan = scene, places, scene.plan
-        rows, (self._row, share, before, self._after) = self._plan.allocation, scene.changes
-        self._weight = rows["weight"].to_numpy(float)[self._row] * share
-        self._before = before if "cost_before" in rows else None
-        self._served = np.isfinite(self._after) & (self._weight > 0)
-        self.travels = bool(self._served.any())
-        self.counts_people = bool(_PEOPLE.match(str(self._plan.details.get("weight"))))
-        self.noun = "people" if self.counts_people else "demand"
+        self._names, self.figures = scene.names, headline(scene)
 
-    def sentences(self) -> dict[str, str]:
-        found = {"Where": self._where()}
-        if self.travels:
-            found |= {"Today": today} if (today := self._today()) else {}
-            found["What changes" if self._before is not None else "Travel"] = self._change()
-            found["Still badly served"] = self._left_out()
+    def lead(self) -> dict[str, str]:
+        """What a reader must know first."""
+        found = {
+            "Left out": "unserved" in self.figures and self._left_out(),
+            "Newly served": "newly_served" in self.figures and self._newly_served(),
+            "The result": self._result(),
+        }
+        return {title: text for title, text in found.items() if text}
+
+    def rest(self) -> dict[str, str]:
+        scene, found = self._scene, {"Where": self._where()}
+        if scene.travels:
+            found["Where they go"] = self._displaced()
+            found["Capacity"] = f"{self._fill()} {self._today()}".strip()
+            if not scene.aims_at("market_share"):
+                found["Travel" if self._plan.baseline is None else "What changes"] = self._change()
+                found["Still badly served"] = self._badly_served()
         if "robust" in self._plan.details:
             found["In other futures"] = self._futures()
-        return found | {"How good it is": self._quality()}
+        found["How good it is"] = quality(scene)
+        return {title: text for title, text in found.items() if text}
 
-    def figures(self) -> list[tuple[str, str, str]]:
-        """Each headline figure, its meaning, and what to compare it with."""
-        plan = self._plan
-        new, closed = len(plan.selected), len(plan.closed)
-        shown = [(f"{new:,}", f"new site{'s' * (new != 1)}", "")]
-        if closing := closed and not new:
-            shown = [(f"{closed:,}", "site closes" if closed == 1 else "sites close", "")]
-        if not self.travels:
-            return [*shown, (number(plan.value), plan.objective.replace("_", " "), "")]
-        same = self._scene.same_people
-        for key, meaning in (("mean", "average trip"), ("max", "longest trip")):
-            today = ""
-            if same is not None and math.isfinite(same.loc[key, "before"]):
-                old, now = (self._cost(same.loc[key, state]) for state in ("before", "after"))
-                today = f"for the same {self.noun}: {old} today, {now} with the plan"
-            elif same is None and plan.baseline is not None and math.isfinite(plan.baseline[key]):
-                today = f"{self._cost(plan.baseline[key])} today"
-            shown.append((self._cost(plan.metrics[key]), meaning, today))
-        if self._before is not None:
-            rows, change = self._after < self._before, "closer to a site"
-            if closing:
-                rows, change = self._after > self._before, "further from a site"
-            elif self._scene.today.get("no_room"):
-                rows, change = self._served & np.isinf(self._before), "newly served"
-            shown.insert(2, (percent(self._share(rows)), f"of {self.noun} {change}", ""))
-        return shown
+    def sentences(self) -> dict[str, str]:
+        return self.lead() | self.rest()
 
     def _cost(self, value: float) -> str:
         return cost(value, self._plan.unit)
 
-    def _share(self, rows: np.ndarray) -> float:
-        return float(self._weight[rows].sum() / self._weight.sum())
+    def _many(self, weight: float, fine: bool = False) -> str:
+        names = self._names
+        share = (fine_percent if fine else percent)(weight / self._scene.tally["weight"])
+        if not names.counted:
+            return f"{share} of the demand"
+        many = f"{weight:,.0f}" if weight >= 1 else number(weight)
+        noun = "person" if (many, names.demand) == ("1", "people") else names.demand
+        return f"{many} {noun} ({share})"
 
-    def _who(self, rows: np.ndarray) -> str:
-        return self._many(self._weight[rows].sum())
+    def _left_out(self) -> str:
+        scene, tally = self._scene, self._scene.tally
+        if not (lost := tally["no_longer_served"] + tally["never_served"]):
+            return ""
+        text = f"There is {scene.lack} for {self._many(lost)}."
+        if tally["no_longer_served"]:
+            text += f" The plan no longer serves {self._many(tally['no_longer_served'])}."
+        if "unserved" in self.figures and scene.travels:
+            rest = percent(1 - lost / tally["weight"])
+            return f"{text} The figures on trips leave them out, and describe the other {rest}."
+        return f"{text} The figures on trips leave them out."
 
-    def _many(self, weight: float) -> str:
-        share = percent(weight / self._weight.sum())
-        if self.counts_people:
-            return f"{'1 person' if round(weight) == 1 else f'{weight:,.0f} people'} ({share})"
-        return f"{share} of the demand"
+    def _newly_served(self) -> str:
+        scene = self._scene
+        if self._plan.baseline is None or not (newly := scene.tally["newly_served"]):
+            return ""
+        parts = np.isinf(scene.changes.before) & scene.served
+        trips, who = scene.changes.after[parts], self._many(newly)
+        text = f"The plan reaches {who} with no route to any {self._names.site} today."
+        if scene.today.get("no_room"):
+            text = f"The plan finds a place for {who} with none today."
+        mean = self._cost(np.average(trips, weights=scene.weight[parts]))
+        return f"{text} Their trips average {mean}, and reach {self._cost(trips.max())} at most."
+
+    def _result(self) -> str:
+        scene, balance = self._scene, self._plan.details.get("objectives", {})
+        pairs = list(zip(scene.goals, goal_figures(scene), strict=True))
+        aims = sum(bool(goal.get("aim")) for goal in scene.goals)
+        met = [x["satisfaction"] for x in balance.values()] * (len(balance) == aims)
+        texts = [f"The plan balances {len(balance)} goals."] * (len(balance) > 1)
+        for place, (goal, own) in enumerate(pairs):
+            text = self._goal(goal, self.figures.get(own.key, own))
+            if place < len(met) and "robust" not in self._plan.details:
+                text += f" ({percent(met[place])} as good as it could be alone)"
+            elif "limit" in goal:
+                side = "most" if goal["sense"] == "min" else "least"
+                text += f"; the study asks for at {side} {own.shown(goal['limit'] / own.scale)}"
+            elif goal.get("share") == 1:
+                text += ", which is all that any candidate can reach" * (own.value < 1 - 1e-9)
+            elif "share" in goal:
+                text += f"; the study asks for {percent(goal['share'])} of those who can be reached"
+            texts.append(f"{text}.")
+        if aims == 1 and scene.aims_at("market_share"):
+            texts.append(self._market())
+        return " ".join(filter(None, texts))
+
+    def _goal(self, goal: dict[str, Any], figure: Figure) -> str:
+        today = f", against {figure.today_text} today" * bool(figure.today_text)
+        if figure.key == "new_sites":
+            return f"The plan needs {figure.text} {figure.label}"
+        if figure.key == "mean":
+            return self._mean(figure)
+        if figure.kind != "fine share":
+            return f"The {figure.label} is {figure.text}{today}"
+        if goal["name"] == "coverage" and goal.get("weighted", True):
+            who = self._many(goal["value"], fine=True)
+            return f"The plan puts {who} {reach_text(self._scene, goal)}{today}"
+        verb = {"coverage": "puts", "market_share": "wins"}.get(goal["name"], "has")
+        return f"The plan {verb} {figure.text} {figure.label}{today}"
+
+    @staticmethod
+    def _mean(figure: Figure) -> str:
+        old, new = figure.today, figure.value
+        if old is None:
+            return f"With the plan, the {figure.label} is {figure.text}"
+        if math.isclose(old, new):
+            return f"The {figure.label} stays at {figure.text}"
+        way, word = ("falls", "shorter") if new < old else ("rises", "longer")
+        text = f"The {figure.label} {way} from {figure.today_text} to {figure.text}"
+        return text + (f", which is {percent(abs(new - old) / old)} {word}" if old else "")
+
+    def _market(self) -> str:
+        scene = self._scene
+        if "won" not in (ours := scene.site_facts(scene.open_rows)):
+            return ""
+        names, texts = self._names, []
+        if names.counted:
+            rivals = count(len(scene.rival_rows), "competing site")
+            texts.append(f"That is {number(ours['won'].sum())} {names.demand}, against {rivals}.")
+        drawn = ours["won"][scene.new].sum()
+        if "won_before" in ours and drawn and not self._plan.closed:
+            taken = (ours["won_before"] - ours["won"])[~scene.new].sum()
+            texts.append(
+                f"Of what the new {names.sites} draw, {percent(taken / drawn)} is taken from the "
+                "existing ones."
+            )
+        return " ".join(texts)
 
     def _where(self) -> str:
-        scene, plan = self._scene, self._plan
+        scene, plan, names = self._scene, self._plan, self._names
         new, existing = np.flatnonzero(scene.new), int((~scene.new).sum())
         if plan.closed and not len(new):
             stay = "One stays" if existing == 1 else f"{existing:,} stay"
             return f"{self._closing()} {stay} open, and none is added."
-        text = f"Open {count(len(new), 'new site')}" if len(new) else "Open no new site"
+        text = f"Open {names.count(len(new), 'new')}" if len(new) else f"Open no new {names.site}"
         if existing:
-            text += f", beside the {existing:,} that exist" if existing > 1 else ", beside the one"
+            state = "stay open" if plan.closed else "exist"
+            text += (
+                f", beside the {existing:,} that {state}" if existing > 1 else ", beside the one"
+            )
             text += " already open" * (existing == 1)
         if 0 < len(new) <= _MOST_NAMED:
             new = new[np.argsort(np.array(scene.phases)[new], kind="stable")]
@@ -128,91 +178,104 @@ class Answer:
         return f"{text}. {self._closing()}" if plan.closed else f"{text}."
 
     def _closing(self) -> str:
-        names = site_labels(self._plan.candidates.iloc[self._scene.closed_rows])
-        text = f"Close {count(len(names), 'existing site')}"
-        return f"{text}: {listed(names)}." if len(names) <= _MOST_NAMED else f"{text}."
+        labels = self._scene.closed_labels
+        text = f"Close {self._names.count(len(labels), 'existing')}"
+        return f"{text}: {listed(labels)}." if len(labels) <= _MOST_NAMED else f"{text}."
+
+    def _displaced(self) -> str:
+        scene, found = self._scene, displaced(self._plan)
+        labels = dict(zip(scene.closed_rows.tolist(), scene.closed_labels, strict=True))
+        busiest = sorted(found, key=lambda site: -found[site][0]["weight"])
+        texts = []
+        for site in busiest[:_MOST_CLOSURES]:
+            tally, takers = found[site]
+            text = f"{labels[site]} serves {self._many(tally['weight'])} today"
+            if len(takers):
+                loads = [(scene.labels[to], load) for to, load in takers.items()]
+                text += f". They go to {shared_out(loads, tally['weight'], 2)}"
+            if math.isfinite(change := tally["mean_change"]) and change:
+                way = "longer" if change > 0 else "shorter"
+                text += f", on trips that are {self._cost(abs(change))} {way} on average"
+            texts.append(f"{text}." if tally["weight"] else f"{labels[site]} serves nobody today.")
+        return " ".join(texts + ["The others are listed below."] * (len(found) > _MOST_CLOSURES))
+
+    def _fill(self) -> str:
+        if "fill" not in self.figures:
+            return ""
+        scene, fill, fullest = self._scene, self.figures["fill"], self.figures["fullest"]
+        full = int((scene.fill > _FULL).sum())
+        text = f"The plan uses {fill.text} of all capacity. "
+        text += f"The fullest is {scene.labels[int(np.nanargmax(scene.fill))]}, at {fullest.text}"
+        text += f"; {full:,} of the {len(scene.fill):,} are over {_FULL:.0%} full" * (full > 1)
+        if detoured := self._plan.metrics.get("detoured_weight"):
+            text += f". It sends {self._many(detoured)} past the nearest {self._names.site}"
+        return f"{text}."
 
     def _today(self) -> str:
         """What the capacities mean for today's figures."""
-        today = self._scene.today
+        today, names = self._scene.today, self._names
         if no_room := today.get("no_room"):
-            weight = f", or {number(no_room)} in all" * (not self.counts_people)
+            weight = f", or {number(no_room)} in all" * (not names.counted)
             return (
-                f"The existing sites have no room for {self._many(no_room)}{weight}. Today's "
-                "travel figures are for the rest."
+                f"The existing {names.sites} have no room for {self._many(no_room)}{weight}. "
+                "Today's travel figures are for the rest."
             )
         if full := len(today.get("overloaded", ())):
             return (
-                f"{count(full, 'existing site')} {'is' if full == 1 else 'are'} over capacity, by "
-                f"{number(today['overload'])} in all. Today's figures take no account of that."
+                f"Today, {names.count(full, 'existing')} {'is' if full == 1 else 'are'} over "
+                f"capacity, by {number(today['overload'])} in all. Today's figures take no account "
+                "of that."
             )
         if "no_room" in today:
-            return "Today's figures also keep the existing sites within their capacities."
+            return f"Today's figures also keep the existing {names.sites} within their capacities."
         return ""
 
     def _change(self) -> str:
-        metrics, before, after = self._plan.metrics, self._before, self._after
-        radius = self._plan.details.get("radius")
-        reach = ""
-        if isinstance(radius, int | float):
-            reach = f" The trip is at most {self._cost(radius)} for {self._who(after <= radius)}"
-            today = "" if before is None else percent(self._share(before <= radius))
-            reach += f", against {today} today." if today else "."
-        if before is None:
-            return (
-                f"The average trip is {self._cost(metrics['mean'])}, and half of all trips are "
-                f"{self._cost(metrics['median'])} or less.{reach}"
-            )
-        both = self._served & np.isfinite(before)
-        newly, lost = self._served & ~both, ~self._served & np.isfinite(before) & (self._weight > 0)
-        parts = []
-        if both.any():
-            old, new = (np.average(c[both], weights=self._weight[both]) for c in (before, after))
-            text = f"stays at {self._cost(new)}"
-            if not math.isclose(old, new):
-                way, word = ("falls", "shorter") if new < old else ("rises", "longer")
-                text = f"{way} from {self._cost(old)} to {self._cost(new)}"
-                text += f", which is {percent(abs(new - old) / old)} {word}" if old else ""
-            among = " of those who are served today" * bool(newly.any())
-            among = " of those served both today and with the plan" if lost.any() else among
-            parts.append(f"The average trip{among} {text}.")
-        for rows, word in (
-            (both & (after < before), "shorter"),
-            (both & (after > before), "longer"),
-        ):
-            if rows.any():
-                by = np.average(abs(before[rows] - after[rows]), weights=self._weight[rows])
-                parts.append(f"It is {word} for {self._who(rows)}, by {self._cost(by)} on average.")
-        if newly.any() and self._scene.today.get("no_room"):
-            parts.insert(0, f"The plan finds a place for {self._who(newly)} with none today.")
-        elif newly.any():
-            parts.append(f"A site comes within reach for the first time for {self._who(newly)}.")
-        if lost.any():
-            parts.append(f"The plan no longer serves {self._who(lost)}.")
-        return " ".join(parts) + reach
+        scene, tally = self._scene, self._scene.tally
+        led = any(figure.key == "mean" for figure in goal_figures(scene))
+        parts = [f"{self._mean(self.figures['mean'])}."] * (not led)
+        if scene.compared is None:
+            median = self._cost(self._plan.metrics["median"])
+            return " ".join([*parts, f"Half of all trips are {median} or less."])
+        for word, by in (("shorter", "mean_saved"), ("longer", "mean_added")):
+            if tally[word]:
+                who, much = self._many(tally[word]), self._cost(tally[by])
+                parts.append(f"The trip is {word} for {who}, by {much} on average.")
+        parts += ["Nobody's trip gets longer."] * (not tally["longer"])
+        parts += [self._newly_served()] * ("newly_served" not in self.figures)
+        return " ".join(filter(None, parts))
 
-    def _left_out(self) -> str:
-        metrics = self._plan.metrics
-        worst = int(self._row[np.argmax(np.where(self._served, self._after, -np.inf))])
-        [street] = self._places.streets(self._scene.demand_xy[[worst]])
-        origin = f"near {street}" if street else f"block {self._plan.allocation.index[worst]}"
-        origin += "" if street else self._places.bearing(worst)
-        text = f"The longest trip is {self._cost(metrics['max'])}, from {origin}."
-        far = self._served & (self._after > metrics["p90"])
-        if far.any():
-            limit = self._cost(metrics["p90"])
-            text = f"The trip is still over {limit} for {self._who(far)}. {text}"
-        lost = ~np.isfinite(self._after) & (self._weight > 0)
-        if lost.any():
-            rationed = self._plan.details.get("rationed")
-            lack = "no place within reach" if rationed else "no route to any site"
-            text += f" These figures leave out {self._who(lost)} with {lack}."
-        return text
+    def _badly_served(self) -> str:
+        """By the study's own limit on a trip, or else by the longest tenth of trips."""
+        scene, longest, parts = self._scene, self.figures["max"], []
+        row, _, before, after = scene.changes
+        goal = next((goal for goal in scene.goals if goal["name"] == "coverage"), None)
+        far = scene.served & (after > self._plan.metrics["p90"])
+        if goal is not None and "covered" in (facts := row_facts(self._plan)):
+            weight = self._plan.allocation["weight"].to_numpy(float)
+            if (
+                missed := weight @ (1 - facts["covered"].fillna(1).to_numpy())
+            ) > 1e-9 * weight.sum():
+                who, reach = self._many(missed, fine=True), reach_text(scene, goal)
+                parts.append(f"That leaves {who} not {reach}.")
+        elif far.any():
+            limit, who = self._cost(self._plan.metrics["p90"]), self._many(scene.weight[far].sum())
+            parts.append(f"The trip is still over {limit} for {who}.")
+        counted = scene.served & (np.isfinite(before) | (scene.compared is None))
+        worst = int(row[np.argmax(np.where(counted, after, -np.inf))])
+        today = f"; today it is {longest.today_text}" * bool(longest.today_text)
+        today = ", as today" if longest.today_text == longest.text else today
+        origin = self._places.origins([worst])[0]
+        parts.append(f"The {longest.label} is {longest.text}, from {origin}{today}.")
+        parts += [self._left_out()] * ("unserved" not in self.figures)
+        return " ".join(filter(None, parts))
 
     def _futures(self) -> str:
-        table = self._plan.scenarios()
-        text = f"The sites were chosen for {count(len(table), 'scenario')}"
+        table, travels, names = self._plan.scenarios(), self._scene.travels, self._names
+        text = f"The {names.sites} were chosen for {count(len(table), 'scenario')}"
         text += f": {listed([*map(str, table.index)])}." if len(table) <= _MOST_NAMED else "."
+        if figure := self.figures.get("robust"):
+            text += f" The {figure.label} is {figure.text}."
         regrets = table["regret"][table["best"] != 0].dropna()
         if (table["regret"] < 1e-9).all():
             text += " No better plan was found for any one of them alone."
@@ -221,87 +284,9 @@ class Answer:
                 f" The plan falls furthest short in {regrets.idxmax()}, by "
                 f"{percent(regrets.max())} against the best plan for that alone."
             )
-        if self.travels and (unserved := table["unserved"]).max() > unserved.min():
+        if travels and (unserved := table["unserved"]).max() > unserved.min():
             text += (
-                f" The most are left with no site in {unserved.idxmax()}: {number(unserved.max())}."
+                f" The most are left with no {names.site} in {unserved.idxmax()}: "
+                f"{number(unserved.max())}."
             )
-        return (
-            text + " The map and the other figures are for the study as it stands." * self.travels
-        )
-
-    def _quality(self) -> str:
-        plan = self._plan
-        if phases := plan.details.get("phases"):  # the proof is for all of them together
-            plan = replace(plan, gap=phases["gap"], status=phases["status"])
-        rules = [x for x in plan.description.split("; ")[2:] if not x.endswith(" allocation")]
-        among = f"the {count(len(self._scene.candidates), 'candidate site')}"
-        if plan.details.get("must_close") and not plan.selected:
-            among = f"the ways to close {count(len(plan.closed), 'site')}"
-            rules = [rule for rule in rules if not rule.startswith("Relocate(")]
-        if (front := plan.details.get("non_dominated")) is not None:
-            return f"{self._aim(False)} {self._trade_off(front, among)}"
-        text = self._aim(any(rule.startswith("Bound(") for rule in rules))
-        among += " under the study's rules" * bool(rules)
-        if (margin := _margin(plan.gap)) is None:
-            return f"{text} It is not proven how close this plan is to the best possible."
-        if plan.status == "optimal":
-            within = f", to within {margin}" * bool(margin)
-            return f"{text} This plan is proven the best possible among {among}{within}."
-        beat = f"no choice among {among} can beat it" + f" by more than {margin}" * bool(margin)
-        if has_unproven_ideals(plan):
-            return (
-                f"{text} This plan is not proven the best, since each goal is measured against the "
-                f"best value found for it alone, and not all of those are proven. By that measure, "
-                f"{beat}."
-            )
-        if not margin:
-            return f"{text} Its measure rests on values that are not proven, but by it {beat}."
-        return f"{text} This plan is not proven the best, but {beat}."
-
-    def _aim(self, bounded: bool) -> str:
-        plan, details = self._plan, self._plan.details
-        extreme = "lowest" if plan.sense == "min" else "highest"
-        name = "total of the study's own score for each trip"
-        name = name if plan.objective == "trip_sum" else plan.objective
-        aim = AIMS.get(plan.objective, f"the {extreme} {name}")
-        if plan.objective == "robust":
-            inner = details["robust"]["objective"]
-            aim = AIMS.get(inner, f"the best {heading(inner).lower()}")
-            aim = _OVER_SCENARIOS[details["robust"]["kind"]].format(aim)
-        if phases := details.get("phases"):
-            aim += f", taken over all {len(phases['table'])} phases"
-        text = f"The aim is {aim}{', within limits on other goals' * bounded}."
-        if many := details.get("must_close"):
-            text += f" Exactly {count(many, 'existing site')} must close."
-        if "min_load" in details:
-            least = details["min_load"]
-            load = "its own least load" if least is None else f"a load of {number(least)} or more"
-            text += f" Each new site must have {load}."
-        return text
-
-    def _trade_off(self, front: dict[str, Any], among: str) -> str:
-        limits = [
-            f"{heading(label).lower()} at {'most' if limit['sense'] == 'min' else 'least'} "
-            + number(limit["value"])
-            for label, limit in front["limits"].items()
-        ]
-        if front["proven"]:
-            text = f"This plan is non-dominated: no choice among {among}"
-        else:
-            text = "This plan is not proven non-dominated, but none of the plans found"
-        text += " is better on one goal without being worse on another."
-        if limits:
-            text += f" Its limits on the other goals are {listed(limits)}."
-        if margin := _margin(self._plan.gap):
-            text += f" Within them, no choice can beat it on its aim by more than {margin}."
-        return text
-
-
-def _margin(gap: float | None) -> str | None:
-    """The gap, rounded up since "at most" is a promise. Empty for none; None if unknown."""
-    if gap is None or not gap < 1:  # a bound of 0 gives 100%, which says nothing
-        return None
-    if gap < 1e-9:
-        return ""
-    step = 10.0 ** (math.floor(math.log10(max(100 * gap, 0.01))) - 1)
-    return f"{max(math.ceil(100 * gap / step - 1e-9) * step, 0.01):.4g}%"
+        return text + " The map and the other figures are for the study as it stands." * travels

@@ -11,18 +11,28 @@ import pandas as pd
 
 from geoloc.model.plan import tables_of
 from geoloc.present import colours
+from geoloc.present.figures import robust_measure
 from geoloc.present.report.charts import Chart, scatter
 from geoloc.present.report.parts import Column, Section, Table, bars
 from geoloc.present.scene import Scene, site_labels
-from geoloc.present.wording import BETTER, MISSING, cost, count, heading, listed, number, percent
+from geoloc.present.wording import (
+    BETTER,
+    MISSING,
+    cost,
+    count,
+    heading,
+    listed,
+    number,
+    percent,
+    shared_out,
+)
 
 _MOST_NAMED, _MOST_TAKERS, _MOST_UNFOLDED = 8, 3, 12
-_KINDS = {"mean": "Mean {}", "worst": "Worst-case {}", "regret": "Largest regret in {}"}
 
 
-def future_sections(scene: Scene, noun: str) -> list[Section]:
+def future_sections(scene: Scene) -> list[Section]:
     """Those that this plan has something to put in."""
-    plan, writer = scene.plan, _Writer(scene, noun)
+    plan, writer = scene.plan, _Writer(scene)
     order, outages = tables_of(plan)
     sections = [writer.scenarios()] if "robust" in plan.details else []
     sections += [writer.phases()] if "phases" in plan.details else []
@@ -35,15 +45,16 @@ def _shortfall(share: float) -> str:
 
 
 class _Writer:
-    def __init__(self, scene: Scene, noun: str) -> None:
+    def __init__(self, scene: Scene) -> None:
         self.plan = plan = scene.plan
+        noun = scene.names.demand
         self.noun, self.left_out = noun, f"{heading(noun)} with no site"
         self.names = dict(zip(plan.candidates.index, site_labels(plan.candidates), strict=True))
         self.measure = heading(plan.objective)
         self.figure: Callable[[Any], str] = number
         if plan.objective == "robust":
             robust = plan.details["robust"]
-            self.measure = _KINDS[robust["kind"]].format(heading(robust["objective"]).lower())
+            self.measure = robust_measure(plan.details)
             self.figure = percent if robust["kind"] == "regret" else number
 
     def sites(self, ids: list[Any]) -> str:
@@ -190,10 +201,8 @@ class _Writer:
         return Section("outages", "If a site were to close", text, parts)
 
     def _takers(self, loads: Mapping[Any, float]) -> str:
-        total = math.fsum(loads.values())
-        named = [f"{self.names[site]} ({percent(load / total)})" for site, load in loads.items()]
-        more = [count(len(named) - _MOST_TAKERS, "other")] * (len(named) > _MOST_TAKERS)
-        return listed(named[:_MOST_TAKERS] + more) or MISSING
+        named = [(self.names[site], load) for site, load in loads.items()]
+        return shared_out(named, math.fsum(loads.values()), _MOST_TAKERS) or MISSING
 
 
 def _broken(rules: Iterable[list[str]]) -> list[Column]:

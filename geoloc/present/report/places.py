@@ -6,7 +6,7 @@ import numpy as np
 import shapely
 from pyproj import Transformer
 
-from geoloc.present.scene import Scene, has_geometry
+from geoloc.present.scene import Scene, has_geometry, own_names
 
 _NEAR = 500  # metres
 
@@ -30,7 +30,19 @@ class Places:
             names[rows[found]] = self._names[road]
         return list(names)
 
-    def bearing(self, row: int) -> str:
+    def origins(self, rows: Any) -> list[str]:
+        """Where these demand rows are: by their own name, a street, or their id and their side."""
+        demand = self._scene.plan.demand.iloc[rows]
+        streets, found = self.streets(self._scene.demand_xy[rows]), []
+        for row, id_, name, street in zip(
+            rows, demand.index, own_names(demand), streets, strict=True
+        ):
+            near = f"near {street}" if street else ""
+            called = f"{name} ({near})" if name and near else name or near
+            found.append(called or f"block {id_}{self._bearing(row)}")
+        return found
+
+    def _bearing(self, row: int) -> str:
         """Which side of the area a demand row is on, as in ", in the north"; or nothing."""
         xy = self._scene.demand_xy
         if self._crs is None or not np.isfinite(xy[row]).all():

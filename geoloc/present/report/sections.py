@@ -46,69 +46,110 @@ _MORE_EQUITY = {
     "schutz": "Schutz index",
 }
 _UNITLESS = ("gini", "variance", "coefficient_of_variation", "schutz")
+_SITE_TRIPS = ("mean_cost", "Average trip", "number"), ("max_cost", "Longest trip", "number spare")
+_MEASURES = {
+    "distance": "Distance to the nearest of",
+    "travel": "Travel to the nearest of",
+    "travel from the nearest feature": "Travel from the nearest of",
+    "value": "The value in",
+}
 _MOST_UNFOLDED = 12
 
 
-def sites_section(scene: Scene, places: Places, noun: str, travels: bool) -> Section:
-    plan = scene.plan
+def sites_section(scene: Scene, places: Places) -> Section:
+    plan, names, facts = scene.plan, scene.names, scene.site_facts(scene.open_rows)
     figures = plan.sites.reindex(columns=["load", "mean_cost", "max_cost"]).astype(float)
-    load = figures["load"].fillna(0).to_numpy()
+    market = "won" in facts
+    load = (facts["won"] if market else figures["load"]).fillna(0).to_numpy()
+    today = facts.get("won_before" if market else "load_before")
 
     def table(rows: np.ndarray, title: str, *, folded: bool = False) -> Table:
         rows = rows[np.argsort(-load[rows], kind="stable")]
         near = [street and f"near {street}" for street in places.streets(scene.site_xy[rows])]
-        columns = [Column("Site", [scene.labels[row] for row in rows], asides=near)]
-        if travels:
-            shades = [scene.colours[row] if scene.new[row] else colours.BEFORE for row in rows]
+        columns = [Column(heading(names.site), [scene.labels[row] for row in rows], asides=near)]
+        shades = [scene.colours[row] for row in rows]
+        if scene.travels:
             drawn = bars(load[rows], [number(x) for x in load[rows]], shades, load.max())
-            columns.append(Column(f"{noun.capitalize()} served", drawn, "bars"))
-            for name, meaning, kind in (
-                ("mean_cost", "Average trip", "number"),
-                ("max_cost", "Longest trip", "number spare"),
-            ):
-                trips = [cost(x, plan.unit) for x in figures[name].iloc[rows]]
-                columns.append(Column(meaning, trips, kind))
+            served = f"{heading(names.demand)} {'won' if market else 'served'}"
+            columns.append(Column(served, drawn, "bars"))
+            if today is not None and not scene.new[rows].any():
+                columns.append(Column("Today", [*map(number, today.iloc[rows])], "number spare"))
+            columns += _capacity(scene, facts, rows)
+        for name, meaning, kind in _SITE_TRIPS if scene.travels and not market else ():
+            trips = [cost(x, plan.unit) for x in figures[name].iloc[rows]]
+            columns.append(Column(meaning, trips, kind + " spare" * ("capacity" in facts)))
         if any(degrees := places.coordinates(scene.site_xy[rows])):
             columns.append(Column("Latitude, longitude", degrees, "number spare"))
         return Table(columns, title, folded=folded)
 
     new, existing = np.flatnonzero(scene.new), np.flatnonzero(~scene.new)
-    parts = [table(new, "New sites")] if len(new) else []
+    parts = [table(new, f"New {names.sites}")] if len(new) else []
     if len(existing):
         many = len(existing) > _MOST_UNFOLDED
-        title = f"The {count(len(existing), 'existing site')}" if many else "Existing sites"
+        title = (
+            f"The {names.count(len(existing), 'existing')}" if many else f"Existing {names.sites}"
+        )
         parts.append(table(existing, title, folded=many))
     if plan.closed:
-        closed = site_labels(plan.candidates.iloc[scene.closed_rows])
-        parts.append(Table([Column("Site", closed)], "Closed sites"))
-    if not travels:
-        return Section("sites", "Sites", parts=parts)
-    text = f"A site's load is the {'number of ' * (noun == 'people')}{noun} that it serves."
+        closed = Column(heading(names.site), scene.closed_labels)
+        where = Column("Latitude, longitude", places.coordinates(scene.closed_xy), "number")
+        parts.append(Table([closed, *[where] * any(where.values)], f"Closed {names.sites}"))
+    if market and len(scene.rival_rows):
+        parts.append(_rivals(scene))
+    if not scene.travels:
+        return Section("sites", heading(names.sites), parts=parts)
+    return Section(
+        "sites", f"{heading(names.sites)} and their loads", _loads(scene, load, market), parts
+    )
+
+
+def _capacity(scene: Scene, facts: pd.DataFrame, rows: np.ndarray) -> list[Column]:
+    if "capacity" not in facts:
+        return []
+    room = [number(x) if x < math.inf else "no limit" for x in facts["capacity"].iloc[rows]]
+    columns = [Column("Capacity", room, "number")]
+    if not np.allclose(facts["used"], scene.plan.sites["load"].astype(float)):
+        columns.insert(0, Column("Taken up", [*map(number, facts["used"].iloc[rows])], "number"))
+    return [*columns, Column("Full", [*map(percent, scene.fill[rows])], "number")]
+
+
+def _rivals(scene: Scene) -> Table:
+    facts = scene.site_facts(scene.rival_rows).sort_values("won", ascending=False, kind="stable")
+    columns = [Column("Competitor", site_labels(scene.plan.candidates.iloc[facts.index]))]
+    for name, title in (("won_before", "Today"), ("won", "With the plan")):
+        if name in facts:
+            columns.append(Column(title, [*map(number, facts[name])], "number"))
+    return Table(columns, "What the competitors draw", folded=len(facts) > _MOST_UNFOLDED)
+
+
+def _loads(scene: Scene, load: np.ndarray, market: bool) -> str:
+    names = scene.names
+    what = f"{'number of ' * names.counted}{names.demand} that it {'wins' if market else 'serves'}"
+    text = f"Each {names.site}'s load is the {what}."
     if len(load) > 1:
         text += (
             f" The busiest is {scene.labels[int(load.argmax())]}, with {number(load.max())}. The "
             f"average load is {number(load.mean())}, and the smallest {number(load.min())}."
         )
-    if "expected_cost" in plan.allocation:
-        text += " Each block shares its visits among the sites; the map shows its nearest."
+    if market or "expected_cost" in scene.plan.allocation:
+        text += f" Each block shares its visits among the {names.sites}; the map shows its nearest."
     if split := len(np.unique(scene.shared_trips.row)):
         text += (
             f" {count(split, 'block')} {'is' if split == 1 else 'are'} split, and each part counts "
             "where it goes. The map colours a block by its main site, with a line for each part."
         )
-    return Section("sites", "Sites and their loads", text, parts)
+    return text
 
 
-def travel_section(scene: Scene, noun: str) -> Section:
+def travel_section(scene: Scene) -> Section:
     plan, edges = scene.plan, scene.trip_bands
-    row, part, before, after = scene.changes
-    weight = plan.allocation["weight"].to_numpy(float)[row] * part
+    (_, _, before, after), weight, noun = scene.changes, scene.weight, scene.names.demand
     states = {"cost_before": colours.BEFORE, "cost": colours.AFTER}
     trips = {"cost_before": before} if "cost_before" in plan.allocation else {}
     trips["cost"] = after
     labels, shares = [*band_labels(edges, plan.unit), scene.unserved_label()], {}
     for name, values in trips.items():
-        band = np.searchsorted(edges, values.clip(0), "right") - np.isfinite(values)
+        band = np.searchsorted(edges[1:], values) + np.isinf(values)
         shares[name] = np.bincount(band, weight, len(labels)) / weight.sum()
     if not any(share[-1] for share in shares.values()):
         labels, shares = labels[:-1], {name: share[:-1] for name, share in shares.items()}
@@ -126,16 +167,9 @@ def travel_section(scene: Scene, noun: str) -> Section:
     return Section("travel", name, parts=[spread, _measures(scene, _TRAVEL)], paired=True)
 
 
-def _compared(scene: Scene) -> pd.DataFrame | None:
-    """Before and after, for the same people."""
-    if scene.same_people is not None or scene.plan.baseline is None:
-        return scene.same_people
-    return scene.plan.before_after()
-
-
 def equity_section(scene: Scene) -> Section:
     text = "These measure how unequal the trips are. Lower is fairer."
-    table = _compared(scene)
+    table = scene.compared
     if table is not None and math.isfinite(change := round(table.loc["gini", "change"], 3)):
         verdict = (
             "more equal than" if change < 0 else "less equal than" if change else "as equal as"
@@ -156,14 +190,14 @@ def _measures(
         return signed(new / old - 1) if old and math.isfinite(old) else MISSING
 
     plan, columns, remark = scene.plan, [Column("Measure", list(names.values()))], ""
-    if (table := _compared(scene)) is None:
+    if (table := scene.compared) is None:
         columns.append(Column("With the plan", texts(plan.metrics), "number"))
     else:
         before, after = table["before"], table["after"]
         columns.append(Column("Today", texts(before), "number"))
         columns.append(Column("With the plan", texts(after), "number"))
         columns.append(Column("Change", [change(before[k], after[k]) for k in names], "number"))
-    if (same := scene.same_people) is not None:
+    if table is not None and (same := scene.same_people) is not None:
         columns.append(Column("All whom the plan serves", texts(plan.metrics), "number spare"))
         share = percent(same.loc["total_weight", "after"] / plan.metrics["total_weight"])
         remark = f"The comparison is for the {share} who are served both today and with the plan."
@@ -182,7 +216,10 @@ def criteria_section(scene: Scene, context: Context) -> Section:
     parts = []
     if surface is not None:
         about = surface.criteria.loc[weights.index]
-        how = (about["measure"].map(heading) + ". Score: " + about["scoring"] + ".").tolist()
+        for name, (measure, scoring) in about[["measure", "scoring"]].iterrows():
+            source = context.sources.get(name, f"the layer “{name}”")
+            what = _MEASURES.get(measure, f"{heading(measure)}, from")
+            how.append(f"{what} {source}. Score: {scoring}.")
         text = (
             f"The ground was scored from 0 to 1 on each criterion, in squares of "
             f"{cost(surface.cell_size, 'm')}. Suitability is the weighted sum. {text}"
@@ -196,11 +233,15 @@ def criteria_section(scene: Scene, context: Context) -> Section:
     sites = scene.open_sites[scene.new]
     scores = sites.filter(["suitability", *(f"score_{name}" for name in weights.index)])
     if scores.size:
-        listing = [Column("Site", [scene.labels[row] for row in np.flatnonzero(scene.new)])]
+        listing = [
+            Column(
+                heading(scene.names.site), [scene.labels[row] for row in np.flatnonzero(scene.new)]
+            )
+        ]
         for name, values in scores.apply(pd.to_numeric, errors="coerce").items():
             texts = [MISSING if pd.isna(value) else f"{value:.2f}" for value in values]
             listing.append(Column(heading(str(name).removeprefix("score_")), texts, "number"))
-        parts.insert(0, Table(listing, "How the new sites score"))
+        parts.insert(0, Table(listing, f"How the new {scene.names.sites} score"))
     columns = [
         Column("Criterion", [heading(name) for name in weights.index], asides=how),
         Column("Weight", bars(weights, [*map(percent, weights)], blue, weights.max()), "bars"),

@@ -8,16 +8,16 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from geoloc.present import colours
+from geoloc.present.figures import Figure, goal_figures
 from geoloc.present.report.charts import Chart, scatter
 from geoloc.present.report.parts import Column, Section, Table, bars, frame_table
-from geoloc.present.scene import site_labels
+from geoloc.present.scene import Scene, site_labels
 from geoloc.present.wording import (
     BETTER,
     MISSING,
     count,
     heading,
     listed,
-    number,
     percent,
     result_heading,
     signed,
@@ -32,20 +32,30 @@ _SHARES = ("gap", "best_gap", "mean_gap", "hit_rate", "repeatability", "found")
 _TITLES = {"rpd": "Change (RPD)", "shared": "Sites as in the base", "moved": "Moved (m)"}
 
 
-def compromise_sections(plan: Plan) -> list[Section]:
+def compromise_sections(scene: Scene) -> list[Section]:
     """How near each goal of a compromise comes to its own best; nothing for other plans."""
+    plan = scene.plan
     if plan.objective != "compromise" or not plan.details.get("objectives"):
         return []
     goals = pd.DataFrame(plan.details["objectives"]).T
     met = goals["satisfaction"].astype(float)
+    aims = [x for x, goal in zip(goal_figures(scene), scene.goals, strict=True) if goal.get("aim")]
+    if len(aims) != len(goals) or "robust" in plan.details:
+        aims = [Figure(name, name, 0) for name in goals.index]
+    labels = [heading(f"share {x.label}" if x.kind == "fine share" else x.label) for x in aims]
+
+    def figures(name: str) -> list[str]:
+        return [x.shown(value / x.scale) for x, value in zip(aims, goals[name], strict=True)]
+
     columns = [
-        Column("Goal", [*map(heading, goals.index)], asides=[BETTER[x] for x in goals["sense"]]),
+        Column("Goal", labels, asides=[BETTER[x] for x in goals["sense"]]),
         Column("Weight", [*map(percent, goals["weight"])], "number"),
-        Column("This plan", [*map(number, goals["value"])], "number"),
-        Column("Best alone", [*map(number, goals["ideal"])], "number spare"),
+        Column("This plan", figures("value"), "number"),
+        Column("Best alone", figures("ideal"), "number spare"),
         Column("Met", bars(met, [*map(percent, met)], [colours.AFTER] * len(met), 1), "bars"),
     ]
     text = "Each goal is set beside the best that it could reach if it were the only one."
+    text += " Trips here are of all whom the plan serves." * (scene.same_people is not None)
     return [Section("goals", "The goals in balance", text, [Table(columns)])]
 
 

@@ -1,28 +1,62 @@
 // A value in a tooltip: looked up in a list, or a number with its unit.
-function geoloc_text(value, lookup) {
-  if (Array.isArray(lookup)) return lookup[value] ?? "none";
+let geoloc_site_names = null;  // while the reader tries another plan
+function geoloc_text(value, lookup, column) {
+  if (Array.isArray(lookup)) return ((column === "site" && geoloc_site_names) || lookup)[value] ?? "none";
   if (!Number.isFinite(value)) return Number.isNaN(value) ? "none" : "not served";
-  if (lookup === "m" && value >= 1000) return `${geoloc_text(value / 1000, "")} km`;
-  const digits = value >= 100 || lookup === "m" ? {maximumFractionDigits: 0} : {maximumSignificantDigits: 3};
-  return `${value.toLocaleString("en", digits)} ${lookup}`.trim();
+  return geoloc_words.cost(value, lookup);
 }
 
-(async () => {
+const geoloc_map = (async () => {
+  const box = document.getElementById("map");
   const item = JSON.parse(document.getElementById("map-data").textContent);
   const [view] = (await Bokeh.embed.embed_item(item, "map")).roots;
   const plot = view.model;
   const form = document.getElementById("switches");
-  const demand = plot.document.get_model_by_name("demand");
+  const named = (name) => plot.document.get_model_by_name(name);
+  const demand = named("demand");
+  const forced = new Map();  // tags that are on or off, whatever their switches say
 
-  form.addEventListener("change", () => {
-    const off = [...form.querySelectorAll("input:not(:checked)")].map((input) => input.value);
+  function refresh(columns = {}) {
+    const off = new Set([...form.querySelectorAll("input:not(:checked)")].map((input) => input.value));
+    for (const [tag, on] of forced) on ? off.delete(tag) : off.add(tag);
     const theme = form.querySelector("input[type=radio]:checked");
     const column = theme?.dataset.column;
-    if (!column) off.push("demand");  // it would hide the surface
-    else if (demand.data.shade !== demand.data[column]) demand.data = {...demand.data, shade: demand.data[column]};
-    for (const renderer of plot.renderers) renderer.visible = !renderer.tags.some((tag) => off.includes(tag));
+    if (!column) off.add("demand");  // it would hide the surface
+    if (demand) {
+      const data = {...demand.data, ...columns}, shade = data[column] ?? data.shade;
+      if (shade !== data.shade || Object.keys(columns).length) demand.data = {...data, shade};
+      const used = new Set(shade);
+      for (const entry of form.querySelectorAll(`ul[data-theme="${theme.value}"] [data-shade]`)) entry.hidden = !used.has(+entry.dataset.shade);
+    }
+    for (const renderer of plot.renderers) renderer.visible = !renderer.tags.some((tag) => off.has(tag));
     for (const legend of form.querySelectorAll("ul")) legend.hidden = legend.dataset.theme !== theme.value;
-  });
+    drawNames();
+  }
+  form.addEventListener("change", () => refresh());
+
+  const ruler = document.createElement("canvas").getContext("2d");
+  const pixels = (x, y) => [view.frame.x_scale.compute(x), view.frame.y_scale.compute(y)];
+  function drawNames() {
+    if (!named("names")) return;
+    const frame = view.frame.bbox, sites = [];
+    for (const role of ["new", "closed", "existing", "rivals"]) {
+      const marks = named(role), minor = role === "existing" || role === "rivals";
+      if (!marks?.visible) continue;
+      const data = marks.data_source.data, size = minor ? 10 : 12, style = minor ? "normal" : "bold";
+      ruler.font = `${style} ${size}px helvetica`;
+      data.label.forEach((label, k) => {
+        const [x, y] = pixels(data.x[k], data.y[k]), text = label.length > 24 ? `${label.slice(0, 23)}…` : label;
+        if (!frame.contains(x, y)) return;
+        const width = sites.length < 300 ? ruler.measureText(text).width + 6 : 0;
+        const radius = marks.glyph.size.value / 2 + 1, margin = minor * Math.min(14, 2 + data.label.length / 8);
+        sites.push({x, y, radius, width, height: size + 5, margin, text, style, size: `${size}px`, at: [data.x[k], data.y[k]]});
+      });
+    }
+    const spots = geoloc_place_labels(sites, frame);
+    const shown = sites.map((site, k) => ({...site, spot: spots[k]})).filter((site) => site.spot);
+    const columns = {x: (s) => s.at[0], y: (s) => s.at[1], dx: (s) => s.spot[0], dy: (s) => s.spot[1], text: (s) => s.text, size: (s) => s.size, style: (s) => s.style};
+    named("names").data = Object.fromEntries(Object.entries(columns).map(([name, read]) => [name, shown.map(read)]));
+  }
 
   const [metresPerUnit] = plot.tags;
   const bar = document.getElementById("scale");
@@ -31,18 +65,36 @@ function geoloc_text(value, lookup) {
     if (!(perPixel > 0 && Number.isFinite(perPixel))) return;
     const power = 10 ** Math.floor(Math.log10(120 * perPixel));
     const length = power * [5, 2, 1].find((k) => k * power <= 120 * perPixel);
-    bar.style.width = `${length / perPixel}px`;
+    bar.style.width = `${100 * length / perPixel / view.bbox.width}%`;  // a share, so it holds on paper
     bar.textContent = geoloc_text(length, "m");
   }
   // The specks that stand for very many blocks grow as the map closes in, so they can be pointed at.
-  const specks = plot.document.get_model_by_name("specks");
+  const specks = named("specks");
   if (specks) plot.x_range.change.connect(() => {
     const zoom = 2 ** 15 / (plot.x_range.end - plot.x_range.start);
     specks.glyph.size = Math.max(2.5, Math.min(9, Math.round(2 * Math.sqrt(zoom))));
   });
-  plot.x_range.change.connect(drawScale);
-  plot.properties.inner_width.change.connect(drawScale);
+  let waiting = 0;
+  function moved() {
+    drawScale();
+    clearTimeout(waiting);
+    waiting = setTimeout(drawNames, 60);
+  }
+  for (const signal of [plot.x_range.change, plot.y_range.change, plot.properties.inner_width.change]) signal.connect(moved);
+
+  // A canvas is not laid out again for paper, so a picture of it takes its place.
+  addEventListener("beforeprint", () => {
+    const {canvas} = view.export("png"), picture = document.createElement("canvas");
+    Object.assign(picture, {width: canvas.width, height: canvas.height, className: "picture"});
+    picture.getContext("2d").drawImage(canvas, 0, 0);
+    box.parentNode.querySelector(".picture")?.remove();
+    box.after(picture);
+  });
+
   await view.ready;
   drawScale();
-  document.getElementById("map").dataset.ready = "true";
+  refresh();
+  await view.ready;
+  box.dataset.ready = "true";
+  return {view, box, form, named, forced, refresh, pixels};
 })();

@@ -27,6 +27,7 @@ from geoloc.study.schema.model import (
     Phases,
     Sweep,
 )
+from geoloc.study.schema.outputs import Map, Naming
 from geoloc.study.schema.places import (
     Candidates,
     Completed,
@@ -86,6 +87,8 @@ class Study(Table):
     name: str | None = None
     crs: str | int | None = None
     credits: Names = []
+    names: Naming | None = None
+    map: Map | None = None
     demand: Demand | None = None
     existing: Existing | None = None
     competitors: Existing | None = None

@@ -59,11 +59,12 @@ class Candidates(Completed):
     method: str | None = None
     min_area: float | None = None
     reach: float | None = None
+    refine: bool = False
 
     @property
     def drawing(self) -> dict[str, Any]:
         """The given options of `Surface.candidates`."""
-        return self.beyond(Completed)
+        return self.beyond(Completed, "refine")
 
 
 class CostTable(Sheet):

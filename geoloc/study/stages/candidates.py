@@ -7,13 +7,22 @@ import pandas as pd
 from geoloc.errors import InputError, some, warn
 from geoloc.study import edits, schema, weighting
 from geoloc.study.cache import LAYER, key_of
+from geoloc.study.journal import listening
 from geoloc.study.stages import given, ground, land, layers, roads, tables
+from geoloc.study.wording import blaming
 from geoloc.study.workspace import Workspace, stage
 from geoloc.suitability import Surface
+
+_FINER, _FEWEST_FINER, _MOST_FINER = 20, 2_000, 10_000  # times the candidates, and the limits
 
 
 @stage("candidates", "candidates")
 def candidates(work: Workspace) -> pd.DataFrame:
+    return _described(work, _drawn(work))
+
+
+@stage("candidates", "candidates")
+def _drawn(work: Workspace) -> pd.DataFrame:
     spec, surface = work.study.candidates or schema.Candidates(), land.surface(work)
     if surface is not None and spec.path is None:
         key = key_of(land.key(work), ground.key(work), spec.drawing)
@@ -30,7 +39,36 @@ def candidates(work: Workspace) -> pd.DataFrame:
         frame = given.placed(work, given.candidates(work), "candidates")
     else:
         frame = _of_cost_table(work)
-    return _described(work, frame)
+    return frame
+
+
+@stage("candidates", "candidates")
+def finer(work: Workspace) -> pd.DataFrame:
+    """A closer spread of points on the same ground, without those that are candidates already."""
+    spec, surface, first = work.study.candidates, land.surface(work), candidates(work)
+    assert spec is not None and surface is not None
+    count = min(max(_FINER * len(first), _FEWEST_FINER), max(_MOST_FINER, 2 * len(first)))
+    options: dict[str, Any] = spec.given("top_classes", "reach") | {"count": count}
+
+    def draw() -> pd.DataFrame:
+        with listening(pass_on=False):  # the ground may hold fewer, which is no fault
+            return surface.candidates(network=_access(work), **options)
+
+    key = key_of(land.key(work), ground.key(work), options)
+    frame = work.cache.get("candidates", key, LAYER, draw)
+    frame = frame.rename(index=lambda site: f"F{site[1:]}")
+    return frame[~frame.geometry.to_wkb().isin(first.geometry.to_wkb())]
+
+
+def in_play(work: Workspace) -> pd.DataFrame:
+    """The candidates, with any finer ones that refining added or that a given plan names."""
+    first, more, study = candidates(work), work.finer, work.study
+    if study.candidates and study.candidates.refine and study.model and study.model.selected:
+        more = finer(work).loc[lambda frame: frame.index.isin(study.model.selected)]
+    if more is None or not len(more):
+        return first
+    with blaming("candidates"):
+        return _described(work, pd.concat([_drawn(work), more]))
 
 
 def redrawn(work: Workspace, surface: Surface) -> pd.DataFrame:

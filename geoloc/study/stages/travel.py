@@ -22,7 +22,7 @@ _WHOLE = 20_000_000  # pairs, up to which a matrix is kept whole
 
 @stage("costs")
 def problem(work: Workspace) -> Problem:
-    return _problem(work, candidates.candidates(work), keep=True)
+    return _problem(work, candidates.in_play(work), keep=True)
 
 
 def rebuilt(work: Workspace, surface: Surface) -> Problem:

@@ -1,0 +1,21 @@
+// Puts each name beside its site, where it hides no site and no other name; or leaves it out.
+// Sites come in order of importance, as {x, y, radius, width, height, margin}, in pixels.
+function geoloc_place_labels(sites, frame) {
+  const sides = [[0, -1], [1, 0], [-1, 0], [0, 1], [1, -1], [-1, -1], [1, 1], [-1, 1]];
+  const taken = sites.map((site) => [site.x, site.y, site.radius, site.radius]);
+  return sites.map((site, own) => {
+    const w = site.width / 2, h = site.height / 2;
+    for (const gap of !w ? [] : site.margin ? [1] : [1, 9]) {
+      for (const [right, down] of sides) {
+        const away = site.radius * (right && down ? 0.75 : 1) + gap;
+        const x = site.x + right * (away + w), y = site.y + down * (away + h);
+        if (x - w < frame.left || x + w > frame.right || y - h < frame.top || y + h > frame.bottom) continue;
+        const hides = ([a, b, wide, high], k) => k !== own && Math.abs(a - x) < wide + w + site.margin && Math.abs(b - y) < high + h + site.margin;
+        if (taken.some(hides)) continue;
+        taken.push([x, y, w, h]);
+        return [x - site.x, y - site.y];
+      }
+    }
+    return null;
+  });
+}
