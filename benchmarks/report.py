@@ -1,7 +1,10 @@
-"""The size of the report for a hundred thousand blocks, and the time to write all outputs."""
+"""The size of the report, the time to write all outputs, and the time that a click in it takes."""
 
+import os
+import shutil
 import tempfile
 from collections.abc import Callable, Iterable
+from pathlib import Path
 
 import geopandas as gpd
 import numpy as np
@@ -12,7 +15,20 @@ from benchmarks.harness import Row, timed
 from geoloc.present import Context, write_outputs
 
 CRS, CORNER, SIDE = 32633, np.array([450_000, 5_000_000]), 30_000
-MEGABYTES = 10
+MEGABYTES, CLICK_MS, CLICKS = 10, 200, 30
+COQUIMBO = Path(__file__).resolve().parents[1] / "sample_data" / "coquimbo"
+# From the button's release until the frame with the new map and figures has been drawn.
+TIMER = """async () => {
+    const map = await geoloc_map, data = map.named("candidates").data_source.data;
+    const box = map.view.el.getBoundingClientRect();
+    addEventListener("pointerup", async ({timeStamp}) => {
+        await new Promise((go) => setTimeout(go));
+        await map.view.ready;
+        await new Promise((go) => requestAnimationFrame(() => setTimeout(go)));
+        (window.clicks ??= []).push(performance.now() - timeStamp);
+    }, true);
+    return data.x.map((x, k) => map.pixels(x, data.y[k]).map((at, i) => at + [box.x, box.y][i]));
+}"""
 STREETS = 39_000  # about the most that a page takes; with more, it leaves the minor ones out
 
 
@@ -60,4 +76,46 @@ def report_size() -> Iterable[Row]:
         yield Row(work, f"under {MEGABYTES} MB", measured, size < MEGABYTES)
 
 
-CASES: list[Callable[[], Iterable[Row]]] = [report_size]
+def another_plan() -> Iterable[Row]:
+    from playwright.sync_api import sync_playwright
+
+    with tempfile.TemporaryDirectory() as folder, sync_playwright() as driver:
+        file = gl.run_study(COQUIMBO, folder).files["report.html"]
+        browser = driver.chromium.launch(
+            executable_path=shutil.which("chromium"),
+            args=["--disable-gpu"],
+            chromium_sandbox=hasattr(os, "geteuid") and os.geteuid() != 0,
+        )
+        page = browser.new_page(viewport={"width": 1280, "height": 900}, offline=True)
+        page.goto(file.as_uri())
+        page.get_by_role("button", name="Try another plan").click()
+        page.wait_for_timeout(1000)
+        spots = np.random.default_rng(0).permutation(page.evaluate(TIMER))[:CLICKS]
+        for number, spot in enumerate(spots.tolist(), 1):
+            page.mouse.move(*spot)
+            page.wait_for_timeout(300)
+            page.mouse.click(*spot)
+            page.wait_for_function(f"() => window.clicks?.length === {number}")
+        times, size = page.evaluate("clicks"), file.stat().st_size / 1e6
+    yield Row(
+        "Trying another plan on Coquimbo: a click, in Chromium with no graphics card",
+        f"under {CLICK_MS} ms and {MEGABYTES} MB",
+        f"median {np.median(times):.0f} ms, at most {max(times):.0f} ms of {CLICKS}; {size:.1f} MB",
+        max(times) < CLICK_MS and size < MEGABYTES,
+    )
+
+
+def refining() -> Iterable[Row]:
+    with tempfile.TemporaryDirectory() as folder:
+        study = shutil.copytree(COQUIMBO, Path(folder, "study")) / "study.toml"
+        gl.run_study(study, cache=False)
+        plain = timed(lambda: gl.run_study(study, cache=False))[1]
+        text = study.read_text("utf-8").replace("[candidates]", "[candidates]\nrefine = true")
+        study.write_text(text, "utf-8")
+        result, seconds = timed(lambda: gl.run_study(study, cache=False))
+    told = result.plan.details["refined"]
+    measured = f"{told['gain']:.1%} better, for {seconds - plain:.1f} s more"
+    yield Row(f"Coquimbo with `refine`: {told['added']:,} more candidates", "", measured, None)
+
+
+CASES: list[Callable[[], Iterable[Row]]] = [report_size, another_plan, refining]

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from geoloc.model.base import Objective, Rule
-from geoloc.model.gravity import Gravity, shares
+from geoloc.model.gravity import shares
 from geoloc.model.objectives.blend import Blend
 from geoloc.model.objectives.covering import Coverage, MarketShare
 from geoloc.model.objectives.robust import Robust
@@ -83,27 +83,25 @@ def _has_today(goal: Objective, trial: Trial, today: Trial) -> bool:
 
 
 def by_row(goals: list[Goal], trial: Trial) -> dict[str, np.ndarray]:
-    """The share of each demand row that is covered, and that is won, by the first such goal."""
+    """The share of each demand row that is covered, and that is won, by the first such goal.
+
+    Whether a row with no weight is covered is not known, as it may have no radius.
+    """
     task, columns = trial._task, {}
     for goal, _ in reversed(goals):
         if isinstance(goal, Coverage):
-            columns["covered"] = trial._reached(goal._radius(task), goal.times, task.rationed)
+            columns["covered"] = covered = np.where(task.problem._weight > 0, 0.0, np.nan)
+            covered[task.rows] = trial._reached(goal._radius(task), goal.times, task.rationed)
         elif isinstance(goal, MarketShare):
-            pull = goal._odds(task) @ trial.open
+            pull = goal._odds_at(task.problem, np.flatnonzero(trial.open)).sum(axis=1)
             columns["won"] = pull / (pull + 1)
-    weightless = task.problem._weight == 0
-    for name, values in columns.items():
-        columns[name] = np.where(weightless, np.nan, 0.0)
-        columns[name][task.rows] = values
     return columns
 
 
 def market_of(goals: list[Goal], trial: Trial) -> np.ndarray | None:
     """The weight that each open site draws, ours or a competitor's; None without a market."""
-    task = trial._task
     if (goal := next((x for x, _ in goals if isinstance(x, MarketShare)), None)) is None:
         return None
-    gravity = Gravity(attractiveness=goal.attractiveness, power=goal.power, decay=goal.decay)
-    sites, won = np.flatnonzero(trial.open | task.rivals), np.zeros(len(trial.open))
-    won[sites] = task.problem._weight @ shares(gravity._log_pull(task.problem, sites))
+    sites, won = np.flatnonzero(trial.open | trial._task.rivals), np.zeros(len(trial.open))
+    won[sites] = trial.problem._weight @ shares(goal._log_pull(trial.problem, sites))
     return won

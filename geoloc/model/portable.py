@@ -14,7 +14,7 @@ from scipy import sparse
 from geoloc.model import structure as forms
 from geoloc.model.base import Objective, Rule, limits_of, loss_of
 from geoloc.model.goals import goals_in
-from geoloc.model.objectives.covering import Coverage
+from geoloc.model.objectives.covering import Coverage, MarketShare
 from geoloc.model.objectives.sites import SiteSum
 from geoloc.model.plan import Plan, model_of
 from geoloc.model.restate import alone
@@ -108,6 +108,10 @@ class Portable:
         task = self._task
         if isinstance(goal, Coverage) and goal._batched:
             return self._reach(goal._radius(task), goal._gains(task), goal.times)
+        if isinstance(goal, MarketShare) and goal._batched:  # the map needs all the rows
+            odds = self._matrix(goal._odds_at(task.problem, self._sites))
+            share = self._by_row(task.weight / task.weight.sum())
+            return {"form": "share", "odds": odds, "weight": share}
         return self._loss(loss_of(goal, task))
 
     def _loss(self, form: Any) -> dict[str, Any]:

@@ -17,14 +17,13 @@ class Look(NamedTuple):
     fill: str | None
     line: str
     width: float  # in pixels
-    dashed: bool = False
 
 
 # Land lies under everything, water over the service areas' tints, and boundaries over the demand.
 STYLES = {
     "land": Look("#f4f1e8", "#b9b3a1", 0.6),
     "water": Look("#cfe4f2", "#7fb0d3", 0.8),
-    "boundary": Look(None, "#5b4a6b", 0.8, dashed=True),
+    "boundary": Look(None, "#9678b4", 0.8),
 }
 
 
@@ -101,7 +100,7 @@ def cut_to(shapes: np.ndarray, bounds: Any) -> tuple[np.ndarray, np.ndarray, np.
         shapely.get_parts(shapely.clip_by_rect(some, *box))
         for some in (parts[kind == 2], lines, parts[kind == 0])
     )
-    # Neighbours share a border, and two dashed lines on one another would look solid.
+    # Neighbours share a border, which would look darker if it were drawn twice.
     if len(lines) > 1 and shapely.get_num_coordinates(lines).sum() < 200_000:
         lines = shapely.get_parts(shapely.line_merge(shapely.union_all(lines)))
     return areas[shapely.get_dimensions(areas) == 2], lines, points

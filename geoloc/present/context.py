@@ -6,7 +6,7 @@ from typing import Any
 
 from geoloc.present.background import ContextLayer, Tiles, context_layers, tiles_of
 from geoloc.present.reach import Reach
-from geoloc.present.scene import roads_of
+from geoloc.present.roads import roads_of
 
 FORMAT = 1  # of summary.json, and of the plan stored in a GeoPackage
 

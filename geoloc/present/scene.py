@@ -25,20 +25,7 @@ from geoloc.present.wording import bands
 if TYPE_CHECKING:
     from geoloc.model import Plan
 
-CASING = 0.55  # the opacity of the white edge that lets a main road show on dark colours
 _AROUND_RADIUS = (0.25, 0.5, 1.5, 2, 3)
-_MAIN_ROADS = ("motorway", "trunk", "primary", "secondary", "tertiary")
-_PATHS = (
-    "footway",
-    "path",
-    "steps",
-    "service",
-    "cycleway",
-    "track",
-    "corridor",
-    "platform",
-    "ferry",
-)
 
 
 def is_layer(frame: Any) -> bool:
@@ -68,38 +55,6 @@ def site_labels(sites: pd.DataFrame) -> list[str]:
     """What each site is called: its ``name``, or else its id."""
     ids = (f"Site {site}" if str(site).isdecimal() else str(site) for site in sites.index)
     return [name or id_ for name, id_ in zip(own_names(sites), ids, strict=True)]
-
-
-def road_ranks(roads: pd.DataFrame) -> np.ndarray:
-    """0 for main roads, 2 for paths and service roads, 1 for the rest."""
-    if "highway" not in roads:
-        return np.ones(len(roads), int)
-    kind = roads["highway"].astype(str).str.removesuffix("_link")
-    return np.select([kind.isin(_MAIN_ROADS), kind.isin(_PATHS)], [0, 2], 1)
-
-
-def road_pens(extent: float) -> list[tuple[float, float]]:
-    """The relative width and the opacity of each rank of road, on a map this many metres across."""
-    if extent < 4000:
-        return [(1.2, 0.8), (0.8, 0.55), (0.5, 0.35)]
-    return [(1.0, 0.8), (0.45, 0.4), (0.35, 0.22)]
-
-
-def with_gaps(lines: np.ndarray) -> np.ndarray:
-    """The points of these single lines, with NaN between one line and the next."""
-    ends = np.cumsum(shapely.get_num_coordinates(lines))
-    return np.insert(shapely.get_coordinates(lines), ends, np.nan, axis=0)
-
-
-def roads_of(network: Any) -> Any:
-    """The lines of a `Network`. A layer of lines, or None, stands for itself."""
-    if network is None or is_layer(network):
-        return network
-    if not is_layer(getattr(network, "roads", None)):
-        raise InputError(
-            f"network is a Network or a layer of lines, not a {type(network).__name__}."
-        )
-    return network.roads
 
 
 def scores_in(
@@ -306,7 +261,8 @@ class Scene:
         """
         rows = self.row_changes
         first, change = ("no_longer_served", 1) if losing else ("newly_served", -1)
-        size = np.where(rows["outcome"] == first, np.inf, change * rows["change"].fillna(0))
+        whole = (rows["outcome"] == first) & rows["change"].isna()
+        size = np.where(whole, np.inf, change * rows["change"].fillna(0))
         weight, xy = rows["weight"].to_numpy(float), self.demand_xy
         left = np.lexsort((-weight, -size))
         left, chosen = left[(size[left] > 0) & (weight[left] > 0)], list[int]()

@@ -47,7 +47,7 @@ def themes_of(scene: Scene) -> dict[str, Theme]:
     if "covered" in facts:
         themes.append(_covered(scene, facts["covered"].to_numpy(), facts.get("covered_before")))
     if "won" in facts:
-        themes.append(_won(facts["won"].fillna(0).to_numpy()))
+        themes.append(_won(facts["won"].to_numpy()))
     if np.isfinite(scene.fill).any():
         themes.append(_fill(scene))
     for name, title in (("cost", "Trip with the plan"), ("cost_before", "Trip today")):
@@ -85,7 +85,7 @@ def _covered(scene: Scene, now: np.ndarray, today: np.ndarray | None) -> Theme:
 
 def _won(share: np.ndarray) -> Theme:
     edges = bands(share, 6)
-    shades = colours.ramp("Blues", len(edges), 0.08, 1)
+    shades = colours.ramp("Blues", len(edges), 0.08, 0.75)
     labels = band_labels(edges, percent)
     return Theme("won", "Our share of the market", share, edges[1:].tolist(), labels, shades)
 
@@ -94,14 +94,14 @@ def _fill(scene: Scene) -> Theme:
     values = np.append(np.nan_to_num(scene.fill), np.inf)[scene.site_of]
     labels = ["Up to half full", "50% to 75%", "75% to 95%", "Over 95%", "Over capacity"]
     title = f"How full each {scene.names.site} is"
-    return Theme("fill", title, values, _FILLS, labels, colours.ramp("YlOrRd", 5, 0.05, 1))
+    return Theme("fill", title, values, _FILLS, labels, colours.ramp("YlOrRd", 5, 0.05, 0.85))
 
 
 def _change(before: np.ndarray, after: np.ndarray, unit: str) -> Theme:
     """The newly served are a class of their own, below the greatest saving."""
     both = np.isfinite(before) & np.isfinite(after)
     change = np.subtract(after, before, out=np.zeros(len(both)), where=both)
-    edges = bands(np.abs(change[change != 0]), 3)
+    edges = bands(np.abs(change[change != 0]), 4)
     sizes = [text.lower() for text in band_labels(edges, unit)]
     shorter, longer = (
         [f"{way} by {size}" if len(sizes) > 1 else way for size in sizes]

@@ -60,7 +60,7 @@ class Inputs:
             raise InputError(f"{len(paths)} files fit {text!r}. Only a raster may come in tiles.")
         digests = [self._digest(path, source) for path in paths]
         whole = hashlib.sha256("".join(digests).encode()).hexdigest()
-        self.checksums[shown_path(text)] = whole if len(paths) > 1 else digests[0]
+        self.checksums[_shown(text)] = whole if len(paths) > 1 else digests[0]
         return paths
 
     def path(self, source: schema.File) -> Path:
@@ -87,7 +87,7 @@ class Inputs:
         return all(_stamp(path) == stamp for path, stamp in self._stamps.items())
 
     def note(self, place: Place, source: schema.File, text: str) -> None:
-        name = shown_path(source.path or "") + (f", {source.layer}" if source.layer else "")
+        name = _shown(source.path or "") + (f", {source.layer}" if source.layer else "")
         self.understood[label(place)] = f"{name}: {text}" if name else text
 
     def layer(self, source: schema.Source, *place: str | int) -> gpd.GeoDataFrame:
@@ -152,8 +152,7 @@ def _options(source: schema.Table, *keys: str) -> dict[str, Any]:
     return {key.removesuffix("_value"): value for key, value in source.given(*keys).items()}
 
 
-def shown_path(text: str) -> str:
-    """A path, or an address without its password and keys."""
+def _shown(text: str) -> str:
     return without_secrets(text) if is_url(text) else text
 
 

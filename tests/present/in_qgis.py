@@ -20,6 +20,10 @@ def layer_of(path, name):
 def describe(layer):
     """A layer's legend, and the colour in which each feature is drawn."""
     about = {"name": layer.name(), "valid": layer.isValid()}
+    if layer.providerType() == "wms":
+        return about | {
+            "url": core.QgsProviderRegistry.instance().decodeUri("wms", layer.source())["url"]
+        }
     if isinstance(layer, core.QgsRasterLayer):
         shader = layer.renderer().shader().rasterShaderFunction()
         shades = [shader.shade(value)[1:4] for value in (0, 4, 4.01, 1e4)]
@@ -35,7 +39,12 @@ def describe(layer):
         symbols = renderer.symbolsForFeature(feature, context)
         colours.append(symbols[0].color().name() if symbols else None)
     renderer.stopRender(context)
-    legend = [item.label() for item in renderer.legendSymbolItems()]
+    # As a print layout shows them.
+    legend = [
+        core.QgsExpression.replaceExpressionText(item.label(), core.QgsExpressionContext())
+        for item in renderer.legendSymbolItems()
+    ]
+    legend = [text.replace("\u2060", "") for text in legend]  # which takes no room
     return about | {"renderer": renderer.type(), "legend": legend, "colours": colours}
 
 
@@ -50,7 +59,8 @@ def labels(layers, crs):
     job.start()
     job.waitForFinished()
     results = job.takeLabelingResults()
-    return sorted(label.labelText for label in results.labelsWithinRect(settings.visibleExtent()))
+    placed = results.labelsWithinRect(settings.visibleExtent())
+    return {label.labelText: label.labelRect.toRectF().getCoords() for label in placed}
 
 
 def open_layer(path, name):

@@ -1,11 +1,14 @@
 """The report in headless Chromium. These tests skip without it."""
 
-import os
-import shutil
-from contextlib import contextmanager
+import io
+import re
+import threading
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
+import numpy as np
 import pandas as pd
 import pytest
+from PIL import Image
 
 from geoloc.present import Context
 from geoloc.present.maps import surface_map
@@ -13,14 +16,6 @@ from geoloc.present.report import report_html
 from geoloc.present.scene import Scene
 from tests.present import towns
 
-FLAGS = [
-    "--disable-gpu",
-    "--disable-quic",
-    "--no-first-run",
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-sync",
-]
 PLOT = "Bokeh.index.roots[0]"
 VISIBLE = f"tag => {PLOT}.model.renderers.some(r => r.visible && r.tags.includes(tag))"
 ON_SCREEN = f"""([tag, row]) => {{
@@ -29,38 +24,6 @@ ON_SCREEN = f"""([tag, row]) => {{
     return [box.x + view.frame.x_scale.compute(data.x[row]),
             box.y + view.frame.y_scale.compute(data.y[row])];
 }}"""
-
-
-@pytest.fixture(scope="module")
-def browser():
-    api = pytest.importorskip("playwright.sync_api")
-    path = shutil.which("chromium") or shutil.which("google-chrome")
-    if path is None:
-        pytest.skip("Chromium is not installed")
-    root = hasattr(os, "geteuid") and os.geteuid() == 0  # as root it starts only with no sandbox
-    with api.sync_playwright() as driver:
-        yield driver.chromium.launch(executable_path=path, args=FLAGS, chromium_sandbox=not root)
-
-
-@pytest.fixture
-def opened(browser, tmp_path):
-    """Open a page from its file. It must log nothing amiss, and ask for nothing else."""
-
-    @contextmanager
-    def open_page(html, width=1280):
-        (file := tmp_path / "page.html").write_text(html, encoding="utf-8")
-        faults = []
-        with browser.new_page(viewport={"width": width, "height": 1000}, offline=True) as page:
-            page.set_default_timeout(30_000)
-            page.on("pageerror", lambda error: faults.append(error))
-            page.on("console", lambda x: x.type in ("error", "warning") and faults.append(x.text))
-            page.on("request", lambda x: x.url != file.as_uri() and faults.append(x.url))
-            page.goto(file.as_uri())
-            page.locator("#map[data-ready]").scroll_into_view_if_needed()
-            yield page
-        assert faults == []
-
-    return open_page
 
 
 def full_report(plan, **more):
@@ -94,7 +57,7 @@ def test_the_map_pans_zooms_hovers_and_switches(opened):
 
         page.get_by_label("Roads").uncheck()
         assert not page.evaluate(VISIBLE, "roads") and not page.evaluate(VISIBLE, "surface")
-        for theme in page.locator("input[type=radio]").all():
+        for theme in page.locator("input[name=theme]").all():
             theme.check()
             assert page.locator(f"ul[data-theme={theme.input_value()}]").is_visible()
         assert page.evaluate(VISIBLE, "surface") and not page.evaluate(VISIBLE, "demand")
@@ -153,7 +116,7 @@ def test_a_surface_has_a_map_of_its_own(opened):
 
 
 def test_too_many_blocks_are_merged_into_squares(opened, monkeypatch):
-    monkeypatch.setattr("geoloc.present.maps.demand._MOST_DOTS", 50)
+    monkeypatch.setattr("geoloc.present.maps.demand.MOST_DOTS", 50)
     monkeypatch.setattr("geoloc.present.maps.demand._CELLS_ACROSS", 5)
     plan = towns.KINDS["unreachable, integer ids"]()
     data = f"{PLOT}.model.document.get_model_by_name('demand').data"
@@ -161,3 +124,91 @@ def test_too_many_blocks_are_merged_into_squares(opened, monkeypatch):
         weights = page.evaluate(f"[...{data}.weight]")
         assert len(weights) <= 36 and sum(weights) == plan.allocation["weight"].sum()
         assert page.get_by_text("120 demand blocks are shown merged").is_visible()
+
+
+NAMES = """async () => {
+    const map = await geoloc_map, names = map.named("names").data;
+    const ruler = document.createElement("canvas").getContext("2d");
+    const sites = ["new", "existing"].map(map.named).flatMap(({data_source: {data}, glyph}) =>
+        [...data.x].map((x, k) => [...map.pixels(x, data.y[k]), glyph.size.value / 2]));
+    return [sites, names.text.map((text, k) => {
+        const [x, y] = map.pixels(names.x[k], names.y[k]);
+        ruler.font = `${names.style[k]} ${names.size[k]} helvetica`;
+        const half = [ruler.measureText(text).width / 2 + 3, parseInt(names.size[k]) / 2 + 1];
+        return [text, x + names.dx[k], y + names.dy[k], ...half];
+    })];
+}"""
+
+
+@pytest.mark.parametrize("width", [1280, 390])
+def test_no_name_hides_a_site_or_another_name(opened, width):
+    plan = towns.crowded_plan()
+    with opened(report_html(Scene(plan), Context()), width=width) as page:
+        sites, names = page.evaluate(NAMES)
+    assert towns.hidden(np.array(sites), np.array([one[1:] for one in names])) == 0
+    shown = {one[0] for one in names}
+    assert len(shown & {*plan.selected}) >= 8 and len(shown - {*plan.selected}) >= 4
+
+
+def test_context_layers_have_switches(opened):
+    plan, name = towns.plain_plan(), towns.HOSTILE[0]
+    context = Context.given(context=towns.surroundings() | {name: towns.streets()})
+    with opened(report_html(Scene(plan), context)) as page:
+        assert page.evaluate(VISIBLE, "context0") and page.get_by_label(name).is_checked()
+        page.get_by_label("Water").uncheck()
+        assert not page.evaluate(VISIBLE, "context0") and page.evaluate("window.ran") is None
+
+
+class Chequers(BaseHTTPRequestHandler):
+    """Tiles whose colour tells their number."""
+
+    def do_GET(self):
+        zoom, x, y = map(int, re.findall(r"\d+", self.path))
+        image = io.BytesIO()
+        Image.new("RGB", (256, 256), (zoom * 10, x % 25 * 10, y % 25 * 10)).save(image, "png")
+        self.send_response(200)
+        self.send_header("Access-Control-Allow-Origin", "*")
+        self.end_headers()
+        self.wfile.write(image.getvalue())
+
+    def log_message(self, *_):
+        pass
+
+
+def test_tiles_come_only_from_the_named_server_and_lie_in_the_right_place(opened):
+    plan = towns.plain_plan()
+    assert "127.0.0.1" not in report_html(Scene(plan), Context())
+    with ThreadingHTTPServer(("127.0.0.1", 0), Chequers) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        origin = f"http://127.0.0.1:{server.server_port}"
+        context = Context.given(tiles=(origin + "/{z}/{x}/{y}.png", towns.HOSTILE[3]))
+        with opened(report_html(Scene(plan), context), server=origin) as page:
+            for box in page.locator("input[type=checkbox]:not([value=tiles])").all():
+                box.uncheck()
+            page.wait_for_load_state("networkidle")
+            page.wait_for_timeout(700)
+            spots = [page.evaluate(ON_SCREEN, ["demand", row]) for row in range(40)]
+            picture = Image.open(io.BytesIO(page.screenshot())).convert("RGB")
+            assert page.get_by_text(f"Background tiles: {towns.HOSTILE[3]}").is_visible()
+        server.shutdown()
+    zoom, *seen = np.array([picture.getpixel(tuple(map(int, spot))) for spot in spots]).T / 10
+    east, north = plan.demand.to_crs(3857).get_coordinates().to_numpy()[:40].T / 40_075_016.686
+    wanted = np.floor(np.array([0.5 + east, 0.5 - north]) * 2 ** np.median(zoom)) % 25
+    assert (wanted == seen).all(axis=0).mean() >= 0.9 and len({*wanted[0]}) > 1
+
+
+def test_the_report_prints_on_a4_with_its_map_and_its_folded_tables(opened):
+    plan = towns.split_plan()
+    with opened(full_report(plan)) as page:
+        sizes = re.findall(rb"/MediaBox \[0 0 (\d+)\S* (\d+)", page.pdf(prefer_css_page_size=True))
+        assert {(round(int(w), -1), round(int(h), -1)) for w, h in sizes} <= {
+            (590, 840),
+            (600, 840),
+        }
+        assert page.locator("details:not([open])").count() > 0 < len(sizes)
+        page.evaluate("dispatchEvent(new Event('beforeprint'))")
+        page.emulate_media(media="print")
+        page.set_viewport_size({"width": 680, "height": 1000})  # A4, less the margins
+        assert page.locator(".picture").is_visible() and not page.locator("#map").is_visible()
+        assert page.locator("details:not([open])").count() == 0
+        assert page.evaluate("document.documentElement.scrollWidth") <= 680

@@ -12,7 +12,7 @@ import geoloc as gl
 from geoloc.present import colours
 from geoloc.present.notebook import plot_plan
 from geoloc.present.scene import Scene
-from tests.present import towns
+from tests.present import questions, towns
 
 GOALS = [gl.TotalCost(), gl.MaxCost(), gl.SiteSum("rent")]
 
@@ -73,6 +73,38 @@ def test_blocks_are_drawn_in_the_colour_of_their_trip():
     wanted = np.array(keys)[np.digitize(plan.allocation["cost"], scene.trip_bands) - 1]
     # The rest lie under a marker or a name.
     assert np.isclose(colours_at(ax, scene.demand_xy), wanted, atol=0.01).all(axis=1).mean() > 0.85
+
+
+@pytest.mark.parametrize("inches", [5, 12])
+def test_no_name_hides_a_site_at_any_size(inches):
+    plan = towns.crowded_plan()
+    ax = plan.plot(context=towns.surroundings())
+    ax.figure.set_size_inches(inches + 2, inches)
+    assert {"Water", "Wards", "Island"} <= texts(ax)
+    ax.figure.canvas.draw()
+    names = [
+        text for text in ax.texts if text.get_visible() and text.get_text() in plan.sites.index
+    ]
+    boxes = np.array([text.get_window_extent().get_points() for text in names])
+    radii = np.where(plan.sites["role"] == "new", 6, 2.4) * ax.figure.dpi / 72
+    sites = np.column_stack([ax.transData.transform(plan.sites.get_coordinates()), radii])
+    assert towns.hidden(sites, np.hstack([boxes.mean(axis=1), np.ptp(boxes, axis=1) / 2])) == 0
+    assert len(names) > (30 if inches > 10 else 12)
+
+
+@pytest.mark.parametrize(
+    ("question", "show", "key"),
+    [
+        ("coverage", "covered", "Newly within 900 m"),
+        ("closure", "change", "No change"),
+        ("market_share", "won", "Competitor"),
+        ("capacity", "fill", "Over 95%"),
+    ],
+)
+def test_a_plot_shows_what_the_question_is_about(question, show, key):
+    assert key in texts(questions.plan(question).plot(show=show))
+    with pytest.raises(gl.InputError, match="the problem needs"):
+        towns.KINDS["nothing exists"]().plot(show=show)
 
 
 def test_today_shows_no_new_sites_and_needs_existing_ones():

@@ -10,13 +10,14 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import pytest
+import shapely
 
 import geoloc as gl
 from geoloc.present import Context, write_outputs
 from geoloc.present.colours import EXISTING, NEW, UNSERVED
 from geoloc.present.gis import write_plans
 from tests.network.towns import points
-from tests.present import towns
+from tests.present import questions, towns
 from tests.terrain.ground import write_raster
 
 STUDY = """
@@ -95,8 +96,37 @@ def test_unusual_plans_open(qgis, kind, tmp_path):
 def test_hostile_names_are_labelled_as_they_are(qgis, column, tmp_path):
     towns.hostile_plan(column).to_gpkg(tmp_path / "plan.gpkg")
     sites = qgis("open_layer", path=tmp_path / "plan.gpkg", name="selected_sites")
-    assert sites["labels"] == sorted(towns.HOSTILE)
+    assert sorted(sites["labels"]) == sorted(towns.HOSTILE)
     assert sites["legend"] == [*(f"New: {x}" for x in towns.HOSTILE[3::-1]), "Existing site"]
+
+
+def test_an_expression_in_a_name_is_not_run_by_the_legend(qgis, tmp_path):
+    demand, sites, costs = towns.town()
+    towns.plan_for(demand, sites.assign(name="[% 1+1 %]"), costs).to_gpkg(tmp_path / "plan.gpkg")
+    for name in ("selected_sites", "allocated_blocks", "service_areas"):
+        assert qgis("open_layer", path=tmp_path / "plan.gpkg", name=name)["legend"][0].endswith(
+            "[% 1+1 %]"
+        )
+
+
+def test_no_label_covers_a_site(qgis, tmp_path):
+    plan = towns.crowded_plan()
+    plan.to_gpkg(tmp_path / "plan.gpkg")
+    labels = qgis("open_layer", path=tmp_path / "plan.gpkg", name="selected_sites")["labels"]
+    boxes = shapely.box(*np.array(list(labels.values())).T)
+    assert not shapely.intersects(boxes[:, None], plan.sites.geometry.to_numpy()).any()
+    assert len(labels.keys() & plan.selected) >= 10 and len(labels.keys() - plan.selected) > 20
+
+
+def test_context_layers_and_tiles_take_their_places(qgis, tmp_path):
+    url, path = "http://127.0.0.1:9/{z}/{x}/{y}.png?a=1&b=2", tmp_path / "plan.gpkg"
+    questions.plan("market_share").to_gpkg(path, context=towns.surroundings(), tiles=url)
+    project = qgis("open_project", path=path)
+    *layers, tiles = project["layers"]
+    assert tiles["valid"] and tiles["url"] == url
+    assert all(one["valid"] and None not in one["colours"] for one in layers)
+    order = ["competitors", "context_wards", "allocated_blocks", "context_water", "context_island"]
+    assert [one["name"] for one in layers if one["name"] in order] == order
 
 
 def test_the_parts_of_split_blocks_are_drawn(qgis, tmp_path):

@@ -16,13 +16,33 @@ def test_new_sites_stand_out_among_a_hundred_existing_ones():
     scene = Scene(plan)
     shades = np.array(scene.colours)
     assert len({*shades[scene.new]}) == 8
-    assert all(len({*to_rgb(shade)}) == 1 for shade in shades[~scene.new])
+    assert all(min(to_rgb(shade)) > 0.45 for shade in shades[~scene.new])
     pairs = [
         (a, b)
         for a, b in itertools.combinations(scene.areas, 2)
         if scene.areas[a].intersection(scene.areas[b].buffer(1)).area > 150
     ]
-    assert len(pairs) > 150 and not any(shades[a] == shades[b] for a, b in pairs)
+    apart = colours.differences(scene.colours)
+    assert len(pairs) > 150 and min(apart[pair] for pair in pairs) > 12
+
+
+@pytest.mark.parametrize(("existing", "new"), [(0, 20), (20, 0), (19, 1), (8, 12), (0, 45)])
+def test_no_two_of_the_first_twenty_sites_look_alike(existing, new):
+    town = towns.town(rows=1500, sites=existing + new)
+    shades = Scene(towns.plan_for(*town, existing=existing, new=new)).colours[:20]
+    assert colours.differences(shades)[np.triu_indices(20, 1)].min() > (
+        11 if existing * new else 18
+    )
+
+
+def test_colour_differences_are_those_of_cie94():
+    """Black to white is 100, and sRGB red has a lightness of 53.24 and a chroma of 104.55."""
+    apart = colours.differences(["#000000", "#ffffff", "#ff0000"])
+    assert apart[0, 1:] == pytest.approx([100, np.hypot(53.24, 104.55)], rel=0.005)
+    red_green = ["#b07050", "#808850"]
+    assert (
+        colours.differences(red_green, deutan=True)[0, 1] < colours.differences(red_green)[0, 1] / 4
+    )
 
 
 @pytest.mark.parametrize("ramp", [colours.class_colours, colours.cost_colours])

@@ -111,7 +111,7 @@ def test_before_and_after_are_for_the_same_people(shown):
     problem = gl.Problem([[2, 30], [20, 8]], demand=demand, weight="people", existing=[0])
     texts = shown(gl.solve(problem, gl.TotalCost(), p=1, rules=[gl.Capacity(10)]))
     assert "no room for 10 people (50%)" in texts["report"]
-    assert "who are served today stays at 2." in texts["report"]
+    assert "of those served today stays at 2." in texts["report"]
     assert "+150" not in texts["report"] and "less equal" not in texts["report"]
     assert "no room for a weight of 10" in texts["terminal"]
     assert "those served in both" in texts["terminal"]

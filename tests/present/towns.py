@@ -68,6 +68,28 @@ def streets():
     )
 
 
+def crowded_plan():
+    return plan_for(*town(rows=600, sites=52), existing=40, new=12)
+
+
+def hidden(sites, names):
+    """How often a name (x, y, half its width and height) covers a site (x, y, radius) or a name."""
+    boxes = np.vstack([sites[:, [0, 1, 2, 2]], names])
+    overlap = abs(names[:, None, :2] - boxes[:, :2]) < names[:, None, 2:] + boxes[:, 2:] - 0.5
+    return int(overlap.all(axis=2).sum()) - len(names)
+
+
+def surroundings():
+    def shapes(*boxes):
+        return gpd.GeoDataFrame(
+            geometry=[shapely.box(*(x + np.tile(CORNER, 2))) for x in boxes], crs=CRS
+        )
+
+    halves = shapes([0, 0, 2500, 5000], [2500, 0, 5000, 5000])
+    lake = shapes([1000, 1000, 1800, 1500]).to_crs(4326)
+    return {"water": lake, "wards": halves, "island": (shapes([-99, -99, 5099, 5099]), "land")}
+
+
 def _polygons():
     demand, sites, costs = town()
     cells = shapely.voronoi_polygons(shapely.multipoints(demand.geometry), ordered=True)

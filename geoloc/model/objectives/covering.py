@@ -12,6 +12,7 @@ from geoloc.errors import InputError
 from geoloc.model.gravity import Gravity, check_falloff, log_falloff
 from geoloc.model.milp.linear import Linear
 from geoloc.model.objectives.travel import CostObjective
+from geoloc.model.problem import Problem
 from geoloc.model.rules.service import Capacity
 from geoloc.model.structure import Loss, Share, Sum
 from geoloc.model.trial import Trial
@@ -221,19 +222,22 @@ class MarketShare(CostObjective):
         self._odds(task)
 
     def _odds(self, task: Task) -> np.ndarray:
-        """g_ij / R_i. The cap stands for a certain win, and is exact in floating point."""
-
         def build(task: Task) -> np.ndarray:
             task._require_matrix(copies=4)
-            gravity = Gravity(
-                attractiveness=self.attractiveness, power=self.power, decay=self.decay
-            )
-            logs = gravity._log_pull(task.problem, np.arange(len(task.always)))[task.rows]
-            theirs = site_mask(task.problem.sites, self.competitors, "competitors")
-            rival = np.logaddexp.reduce(logs[:, theirs], axis=1, initial=-np.inf)
-            return np.exp(np.minimum(logs - np.maximum(rival, -1e300)[:, None], 50.0))
+            return self._odds_at(task.problem, np.arange(len(task.always)))[task.rows]
 
         return task.shared("odds", self, lambda: build(task))
+
+    def _log_pull(self, problem: Problem, sites: np.ndarray) -> np.ndarray:
+        gravity = Gravity(attractiveness=self.attractiveness, power=self.power, decay=self.decay)
+        return gravity._log_pull(problem, sites)
+
+    def _odds_at(self, problem: Problem, sites: np.ndarray) -> np.ndarray:
+        """g_ij / R_i, for every row. The cap stands for a certain win, and is exact as a float."""
+        theirs = np.flatnonzero(site_mask(problem.sites, self.competitors, "competitors"))
+        rival = np.logaddexp.reduce(self._log_pull(problem, theirs), axis=1, initial=-np.inf)
+        logs = self._log_pull(problem, sites) - np.maximum(rival, -1e300)[:, None]
+        return np.exp(np.minimum(logs, 50.0))
 
     def structure(self, task: Task) -> Loss:
         return Share(self._odds(task), task.weight / task.weight.sum())

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Self
 
 import numpy as np
@@ -118,7 +119,7 @@ class Robust(Objective):
     def sense(self) -> str:
         return "min" if self.kind == "regret" else self.objective.sense
 
-    @property
+    @cached_property
     def _shares(self) -> np.ndarray:
         given = probabilities(self.probability, list(self.scenarios))
         return given / given.sum()

@@ -14,7 +14,8 @@ from geoloc.model.plan import tables_of
 from geoloc.present.context import Context
 from geoloc.present.gis.columns import free_name, id_column, table
 from geoloc.present.reach import Reach
-from geoloc.present.scene import Scene, has_geometry, is_layer, road_ranks, site_labels
+from geoloc.present.roads import road_ranks
+from geoloc.present.scene import Scene, has_geometry, is_layer, site_labels
 
 STATUSES = ("required", "forbidden")
 CONTEXT = "context_"  # begins the name of each context layer

@@ -15,7 +15,8 @@ from geoloc.present.background import STYLES
 from geoloc.present.gis import symbols as s
 from geoloc.present.gis.layers import CONTEXT, STATUSES
 from geoloc.present.gis.symbols import node, rgba
-from geoloc.present.scene import CASING, name_column
+from geoloc.present.roads import CASING
+from geoloc.present.scene import name_column
 
 _KINDS = ("Point", "Line", "Polygon")
 _NULL = "{2839923C-8B7D-419E-B84B-CA2FE9B80EC7}"  # how a QGIS drop-down stores "no value"
@@ -122,8 +123,9 @@ def _outages(frame: pd.DataFrame, kind: str, keys: list[Key]) -> list[Element]:
 
 def _closed_sites(frame: pd.DataFrame, kind: str, keys: list[Key]) -> list[Element]:
     red = colours.CLOSED
-    cross = s.pinned(kind, s.marker("cross_fill", 4.2, rgba(red), _WHITE, 0.25, angle=45), red)
-    return _named(frame, "Closed site", cross, main=True)
+    cross = s.marker("cross_fill", 4.6, rgba(red), _WHITE, 0, angle=45)
+    cross.insert(0, s.marker("circle", 5.6, _WHITE, rgba(red), 0.4)[0])
+    return _named(frame, "Closed site", s.pinned(kind, cross, red), main=True)
 
 
 def _competitors(frame: pd.DataFrame, kind: str, keys: list[Key]) -> list[Element]:
@@ -138,12 +140,12 @@ def _named(frame: pd.DataFrame, title: str, symbol: Element, *, main: bool) -> l
 
 def _context(frame: pd.DataFrame, kind: str, keys: list[Key]) -> list[Element]:
     look = STYLES[frame["style"].iloc[0]]
-    edge, width, pen = rgba(look.line), 0.3 * look.width, "dash" if look.dashed else "solid"
+    edge, width = rgba(look.line), 0.3 * look.width
     inside = "solid" if look.fill else "no"
     symbols = {
         "Point": s.marker("circle", 1, edge, edge, 0),
-        "Line": s.line(edge, width, style=pen),
-        "Polygon": s.fill(rgba(look.fill or look.line), edge, width, style=inside, pen=pen),
+        "Line": s.line(edge, width),
+        "Polygon": s.fill(rgba(look.fill or look.line), edge, width, style=inside),
     }
     return [s.rules([("", frame["layer"].iloc[0], symbols[kind])])]
 

@@ -62,22 +62,13 @@ def marker(
     return _symbol("marker", layer)
 
 
-def line(colour: str, width: float, *, style: str = "solid", level: int = 0) -> Element:
-    values = {"line_color": colour, "line_width": width, "line_style": style}
-    return _symbol("line", _layer("SimpleLine", level=level, **values))
+def line(colour: str, width: float, *, level: int = 0) -> Element:
+    return _symbol("line", _layer("SimpleLine", level=level, line_color=colour, line_width=width))
 
 
-def fill(
-    colour: str,
-    edge: str,
-    width: float,
-    *,
-    style: str = "solid",
-    pen: str = "solid",
-    level: int = 0,
-) -> Element:
+def fill(colour: str, edge: str, width: float, *, style: str = "solid", level: int = 0) -> Element:
     values = {"color": colour, "style": style, "outline_color": edge, "outline_width": width}
-    outline = pen if width else "no"
+    outline = "solid" if width else "no"
     layer = _layer("SimpleFill", level=level, outline_style=outline, joinstyle="round", **values)
     return _symbol("fill", layer)
 
@@ -144,7 +135,7 @@ def label(
     text = {"fieldName": expression, "isExpression": 1, "allowHtml": 0, "textOpacity": 1}
     around = {"placement": 6, "offsetType": 1, "predefinedPositionOrder": "T,R,L,B,TR,TL,BR,BL"}
     # An obstacle bars only labels of a lower priority than its own, which is 10.
-    place = {"placement": 1} if centred else around | {"dist": 0.6, "priority": 9 if main else 3}
+    place = {"placement": 1} if centred else around | {"dist": 1.2, "priority": 9 if main else 3}
     obstacle = {"obstacle": int(not centred), "obstacleFactor": 2}
     settings = node(
         "settings",

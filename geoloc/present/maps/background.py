@@ -66,7 +66,7 @@ def draw_context(
             fill = {"fill_color": look.fill, "line_color": None}
             canvas.figure.multi_polygons(**canvas.rings(drawn[0]), **fill, tags=tags)
         pen = {"line_color": look.line, "line_width": look.width}
-        canvas.lines(drawn[1], **pen, line_dash=[4, 3] * look.dashed, tags=tags)
+        canvas.lines(drawn[1], **pen, tags=tags)
         if len(points):
             xy = canvas.place(shapely.get_coordinates(points))
             canvas.figure.scatter(**xy, size=3, color=look.line, tags=tags)

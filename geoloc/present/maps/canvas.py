@@ -8,7 +8,7 @@ import shapely
 
 from geoloc.present import colours
 from geoloc.present.maps.webmap import Entry, Switch
-from geoloc.present.scene import CASING, road_pens, road_ranks, with_gaps
+from geoloc.present.roads import CASING, road_pens, road_ranks, with_gaps
 
 _ROAD_POINTS = 200_000
 

@@ -18,7 +18,7 @@ _MOST_POLYGONS, _MOST_CORNERS = 20_000, 200_000
 MOST_DOTS = 120_000
 _MOST_ID_BYTES = 2_000_000
 _CELLS_ACROSS = 300
-_MOST_KEYS = 20
+_MOST_KEYS, _MOST_OUTLINES = 20, 2_000
 _OPACITY = 0.8  # so that roads and tiles show through
 
 
@@ -67,7 +67,8 @@ def draw_demand(canvas: Canvas, scene: Scene) -> tuple[list[Switch], dict[str, A
         drawn.glyph.fill_alpha = _OPACITY
     elif shapes is not None:
         source.data.update(canvas.rings(shapes))
-        style |= {"line_color": colours.MUTED, "line_alpha": 0.2, "line_width": 0.4}
+        if len(shapes) <= _MOST_OUTLINES:
+            style |= {"line_color": colours.MUTED, "line_alpha": 0.2, "line_width": 0.4}
         drawn = figure.multi_polygons("xs", "ys", fill_alpha=_OPACITY, **style)
     elif len(xy) > _MOST_POLYGONS:
         drawn = figure.scatter("x", "y", marker="square", size=2.5, name="specks", **style)

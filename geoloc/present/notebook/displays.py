@@ -11,7 +11,8 @@ from geoloc.present.maps import PlanMap, WebMap, surface_map
 from geoloc.present.pages import render
 from geoloc.present.report.answer import Answer
 from geoloc.present.report.places import Places
-from geoloc.present.scene import Scene, roads_of
+from geoloc.present.roads import roads_of
+from geoloc.present.scene import Scene
 from geoloc.present.wording import cost, heading, number, percent
 
 if TYPE_CHECKING:

@@ -34,7 +34,7 @@ class SiteNames(Artist):
         font = {"fontsize": 8.5, "fontweight": "bold"} if main else {"fontsize": 7}
         style = {"color": colours.INK, "path_effects": HALO, "parse_math": False, **font}
         place = {"xytext": (0, 0), "textcoords": "offset points", "ha": "center", "va": "center"}
-        margin = 0.0 if main else min(10.0, 1.5 + len(xy) / 10)
+        margin = 0.0 if main else min(20.0, len(xy) / 6)
         for spot, name in zip(xy, names, strict=True):
             if np.isfinite(spot).all():
                 if len(self._texts) < _MOST:
@@ -54,11 +54,10 @@ class SiteNames(Artist):
         for own, text, margin in self._texts:
             text.set_visible(True)
             half = text.get_window_extent(renderer).size / point / 2 + 1
-            reach = radii[own] * np.where(_SIDES.all(axis=1), 0.75, 1)[:, None]
-            gaps = (0.5,) if margin else (0.5, 7)
-            steps = np.concatenate([_SIDES * (reach + gap + half) for gap in gaps])
+            steps = np.concatenate([_SIDES * (radii[own] + gap + half) for gap in (0.5, 7)])
+            apart = margin * (np.arange(len(centres)) >= len(spots))[:, None]  # from other names
             tried = centres[own] + steps
-            hides = (abs(tried[:, None] - centres) < halves + half + margin).all(axis=2)
+            hides = (abs(tried[:, None] - centres) < halves + half + apart).all(axis=2)
             hides[:, own] = False
             inside = ((tried - half >= frame[0]) & (tried + half <= frame[1])).all(axis=1)
             free = np.flatnonzero(inside & ~hides.any(axis=1))

@@ -14,7 +14,8 @@ from geoloc.present import colours
 from geoloc.present.background import STYLES, ContextLayer, context_layers, cut_to
 from geoloc.present.figures import headline
 from geoloc.present.notebook.sheet import Sheet
-from geoloc.present.scene import Scene, has_geometry, roads_of, scores_in, site_labels, with_gaps
+from geoloc.present.roads import roads_of, with_gaps
+from geoloc.present.scene import Scene, has_geometry, scores_in, site_labels
 from geoloc.present.themes import Theme, themes_of
 from geoloc.present.wording import band_labels, bands, cost, heading, percent
 
@@ -140,18 +141,14 @@ def _title(scene: Scene, show: str) -> str:
     title = ", ".join(f"{one.text} {one.label}" for one in counts)
     for one in list(figures.values())[:1]:
         title += f": {one.text} {one.label}" if "share" in one.kind else f": {one.label} {one.text}"
-    return title
+    return title.replace(": ", ":\n", 1) if len(title) > 50 else title
 
 
 def _draw_context(sheet: Sheet, scene: Scene, layers: list[ContextLayer], style: str) -> None:
     look = STYLES[style]
     for layer in (layer for layer in layers if layer.style == style):
         areas, lines, points = cut_to(scene.shapes(layer.frame), scene.bounds)
-        pen = {
-            "color": look.line,
-            "linewidth": 0.6 * look.width,
-            "linestyle": "-" * (1 + look.dashed),
-        }
+        pen = {"color": look.line, "linewidth": 0.6 * look.width}
         if filled := look.fill if len(areas) else None:
             sheet.polygons(areas, facecolors=filled, linewidths=0)
             sheet.key(heading(layer.name), filled)

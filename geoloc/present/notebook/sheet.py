@@ -14,7 +14,7 @@ from matplotlib.transforms import IdentityTransform
 
 from geoloc.present import colours
 from geoloc.present.notebook.labels import HALO, SiteNames
-from geoloc.present.scene import CASING, road_pens, road_ranks, with_gaps
+from geoloc.present.roads import CASING, road_pens, road_ranks, with_gaps
 from geoloc.present.wording import cost, shortened
 
 _LONGER_SIDE = 7.0  # inches

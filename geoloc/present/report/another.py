@@ -121,7 +121,13 @@ def _figures(scene: Scene) -> list[dict[str, Any]]:
 
     def add(figure: Figure, sign: int, goal: int | None = None) -> None:
         label = f"share {figure.label}" if "share" in figure.kind else figure.label
-        about = {"key": figure.key, "label": label, "kind": figure.kind, "unit": figure.unit}
+        about: dict[str, Any] = {
+            "key": figure.key,
+            "label": label,
+            "kind": figure.kind,
+            "unit": figure.unit,
+        }
+        about["rounded"] = goal is not None and not figure.key.startswith(("max_load", "site_sum"))
         lines.setdefault(figure.key, about | {"scale": figure.scale, "sign": sign, "goal": goal})
 
     if scene.has_trips:

@@ -91,6 +91,9 @@ class Answer:
         aims = sum(bool(goal.get("aim")) for goal in scene.goals)
         met = [x["satisfaction"] for x in balance.values()] * (len(balance) == aims)
         texts = [f"The plan balances {len(balance)} goals."] * (len(balance) > 1)
+        if closed := len(self._plan.closed):
+            opens = f", and opens {len(self._plan.selected):,}" * bool(self._plan.selected)
+            texts.insert(0, f"The plan closes {self._names.count(closed)}{opens}.")
         for place, (goal, own) in enumerate(pairs):
             text = self._goal(goal, self.figures.get(own.key, own))
             if place < len(met) and "robust" not in self._plan.details:
@@ -103,7 +106,9 @@ class Answer:
             elif "share" in goal:
                 text += f"; the study asks for {percent(goal['share'])} of those who can be reached"
             texts.append(f"{text}.")
-        if aims == 1 and scene.aims_at("market_share"):
+        if "fill" in self.figures:
+            texts.append(f"The plan uses {self.figures['fill'].text} of all capacity.")
+        if scene.aims_at("market_share"):
             texts.append(self._market())
         return " ".join(filter(None, texts))
 
@@ -202,13 +207,12 @@ class Answer:
     def _fill(self) -> str:
         if "fill" not in self.figures:
             return ""
-        scene, fill, fullest = self._scene, self.figures["fill"], self.figures["fullest"]
+        scene, fullest = self._scene, self.figures["fullest"]
         full = int((scene.fill > _FULL).sum())
-        text = f"The plan uses {fill.text} of all capacity. "
-        text += f"The fullest is {scene.labels[int(np.nanargmax(scene.fill))]}, at {fullest.text}"
+        text = f"The fullest is {scene.labels[int(np.nanargmax(scene.fill))]}, at {fullest.text}"
         text += f"; {full:,} of the {len(scene.fill):,} are over {_FULL:.0%} full" * (full > 1)
         if detoured := self._plan.metrics.get("detoured_weight"):
-            text += f". It sends {self._many(detoured)} past the nearest {self._names.site}"
+            text += f". The plan sends {self._many(detoured)} past the nearest {self._names.site}"
         return f"{text}."
 
     def _today(self) -> str:
@@ -257,7 +261,7 @@ class Answer:
                 missed := weight @ (1 - facts["covered"].fillna(1).to_numpy())
             ) > 1e-9 * weight.sum():
                 who, reach = self._many(missed, fine=True), reach_text(scene, goal)
-                parts.append(f"That leaves {who} not {reach}.")
+                parts.append(f"The plan leaves {who} not {reach}.")
         elif far.any():
             limit, who = self._cost(self._plan.metrics["p90"]), self._many(scene.weight[far].sum())
             parts.append(f"The trip is still over {limit} for {who}.")

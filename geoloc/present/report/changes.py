@@ -63,7 +63,8 @@ def _trips(scene: Scene, table: pd.DataFrame, *columns: tuple[str, str, str]) ->
     found = []
     for name, title, kind in columns:
         shown = _signed if "change" in name else cost
-        found.append(Column(title, [shown(x, scene.plan.unit) for x in table[name]], kind))
+        texts = ["not served" if x == math.inf else shown(x, scene.plan.unit) for x in table[name]]
+        found.append(Column(title, texts, kind))
     return found
 
 
@@ -85,7 +86,7 @@ def _grouped(scene: Scene, table: pd.DataFrame, title: str) -> Table:
         ("mean_after", "With the plan", "number spare"),
         ("mean_change", "Average change", "number"),
     )
-    remark = "Those who fare worst come first."
+    remark = "Those who fare worst come first." * (len(table) > 1)
     remark += " Trips are of those served in both." * (scene.same_people is not None)
     return Table(columns, title, remark, folded=len(table) > _MOST_UNFOLDED)
 

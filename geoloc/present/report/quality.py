@@ -54,11 +54,13 @@ def _among(scene: Scene) -> tuple[str, bool]:
     """What the plan was chosen from, and whether that says all that a `Relocate` rule does."""
     plan, names = scene.plan, scene.names
     must, may = plan.details.get("must_close"), plan.details.get("may_close")
-    opens = bool(plan.selected) or (len(scene.candidates) > 0 and not must)
-    if opens:
+    if (must or may) and not plan.selected:
+        ways = (
+            f"close {names.count(must)}" if must else f"close or move up to {names.count(may or 0)}"
+        )
+        return f"the ways to {ways}", True
+    if len(scene.candidates):
         return f"the {count(len(scene.candidates), 'candidate site')}", False
-    if must or may:
-        return f"the ways to close {'up to ' * (not must)}{names.count(must or may or 0)}", True
     return "the choices that the study allows", False
 
 

@@ -79,7 +79,7 @@ def sites_section(scene: Scene, places: Places) -> Section:
             trips = [cost(x, plan.unit) for x in figures[name].iloc[rows]]
             columns.append(Column(meaning, trips, kind + " spare" * ("capacity" in facts)))
         if any(degrees := places.coordinates(scene.site_xy[rows])):
-            columns.append(Column("Latitude, longitude", degrees, "number spare"))
+            columns.append(Column("Latitude, longitude", degrees, "number spare degrees"))
         return Table(columns, title, folded=folded)
 
     new, existing = np.flatnonzero(scene.new), np.flatnonzero(~scene.new)

@@ -34,7 +34,9 @@
       row.dataset.key = figure.key;
       row.append(element("th", {scope: "row", textContent: figure.label[0].toUpperCase() + figure.label.slice(1)}));
       for (const value of [was, now]) {
-        row.append(element("td", {className: "number", textContent: words[figure.kind](value, figure.unit)}));
+        // The costs have seven digits here, and a sum of them no more.
+        const known = figure.rounded && Math.abs(value) >= 1e6 ? +value.toPrecision(6) : value;
+        row.append(element("td", {className: "number", textContent: words[figure.kind](known, figure.unit)}));
         row.lastChild.dataset.value = value;
       }
       // Trips of different people are not compared.
@@ -77,12 +79,12 @@
 
   function draw(changed) {
     const trying = !panel.hidden;
-    for (const [source, data] of sources) source.data = data;
+    const drawing = new Map(sources);
     map.forced.clear();
     for (const tag of trying ? ["candidates", "new", "existing", "closed"] : []) map.forced.set(tag, true);
-    for (const tag of changed ? ["areas", "flows"] : []) map.forced.set(tag, false);
+    if (trying) map.forced.set("areas", false);  // they are the recommended plan's
     map.form.classList.toggle("changed", changed);
-    const set = (name, data) => map.named(name) && (map.named(name).data_source.data = data);
+    const set = (name, data) => map.named(name) && drawing.set(map.named(name).data_source, data);
     if (trying) {
       const rest = all.filter((j) => !existing[j] && !open.has(j));
       set("candidates", {...points(rest), score: rest.map((j) => drawn.score[j] ?? NaN)});
@@ -95,6 +97,9 @@
       const mean = (j) => ("pull" in model ? NaN : spent[j] / plan.load[j]);
       set(role, {...points(rows), role: each(() => role), colour: each((j) => colours[j]), load: each((j) => plan.load[j]), mean_cost: each(mean)});
     }
+    for (const [source, data] of drawing) source.data = data;
+    // A second tooltip would hide the place that was just clicked.
+    for (const tool of map.view.model.toolbar.tools) if (tool.renderers?.[0]?.data_source === demand && demand) tool.active = !trying;
     geoloc_site_names = changed ? sites.map((site) => site.label) : null;
     map.refresh(!demand ? {} : changed ? recoloured() : firstDemand);
   }

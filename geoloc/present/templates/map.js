@@ -48,7 +48,7 @@ const geoloc_map = (async () => {
         const [x, y] = pixels(data.x[k], data.y[k]), text = label.length > 24 ? `${label.slice(0, 23)}…` : label;
         if (!frame.contains(x, y)) return;
         const width = sites.length < 300 ? ruler.measureText(text).width + 6 : 0;
-        const radius = marks.glyph.size.value / 2 + 1, margin = minor * Math.min(14, 2 + data.label.length / 8);
+        const radius = marks.glyph.size.value / 2 + 1, margin = minor * Math.min(36, data.label.length / 4);
         sites.push({x, y, radius, width, height: size + 5, margin, text, style, size: `${size}px`, at: [data.x[k], data.y[k]]});
       });
     }

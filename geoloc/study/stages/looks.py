@@ -1,5 +1,6 @@
 """How the study words and draws its results: names, context layers, tiles and sources."""
 
+import re
 from typing import Any
 
 from geoloc.errors import warn
@@ -8,7 +9,6 @@ from geoloc.present.names import checked_names
 from geoloc.present.scene import has_geometry
 from geoloc.present.wording import listed
 from geoloc.study import schema
-from geoloc.study.inputs import shown_path
 from geoloc.study.stages import given
 from geoloc.study.wording import label
 from geoloc.study.workspace import Workspace, stage
@@ -46,14 +46,14 @@ def sources(study: schema.Study) -> dict[str, str]:
     """What each criterion is measured from, for a reader of the report."""
     found = {}
     for name, spec in study.suitability.criteria.items() if study.suitability else ():
-        file = shown_path(spec.path) + f" ({spec.layer})" * bool(spec.layer)
-        tags = [
-            key
-            if value is True
-            else f"{key} = {listed([*map(str, value)], 'or') if isinstance(value, list) else value}"
-            for key, value in (spec.tags or {}).items()
-        ]
-        filters = [listed(tags, "or"), spec.where]
-        which = " and ".join(filter(None, filters))
+        file = re.split(r"[/\\]", spec.path.partition("?")[0].rstrip("/"))[-1]
+        file += f" ({spec.layer})" * bool(spec.layer)
+        tags = listed([_tag(*pair) for pair in (spec.tags or {}).items()], "or")
+        which = " and ".join(filter(None, [tags, spec.where]))
         found[name] = f"the places in {file} with {which}" if which else file
     return found
+
+
+def _tag(key: str, value: Any) -> str:
+    values = value if isinstance(value, list) else [value]
+    return f"any {key}" if value is True else f"{key} = {listed([*map(str, values)], 'or')}"
