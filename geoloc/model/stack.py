@@ -30,14 +30,14 @@ class Stack(Problem):
 
     Attributes
     ----------
-    given, scenarios
-        The scenarios by name as they came, and in the base's order of sites.
+    scenarios
+        By name, in the base's order of sites.
     own_sites
         Whether some scenario says other things of the sites than the base does.
     """
 
     def __init__(self, base: Problem, given: Mapping[str, Problem]) -> None:
-        self.base, self.given = base, dict(given)
+        self.base = base
         self.scenarios = {name: _aligned(base, name, one) for name, one in given.items()}
         parts = list(self.scenarios.values())
         _check_alike(self.scenarios)

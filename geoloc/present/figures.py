@@ -79,10 +79,15 @@ def goal_figures(scene: Scene) -> list[Figure]:
     return figures
 
 
+def limit_text(scene: Scene, goal: dict[str, Any]) -> str:
+    if not isinstance(radius := goal.get("radius"), int | float):
+        return "their own limit"
+    return cost(radius, scene.plan.unit) if radius < math.inf else "reach"
+
+
 def reach_text(scene: Scene, goal: dict[str, Any]) -> str:
     """What it is to be covered, as in "within 60 min of the nearest clinic"."""
-    radius, times, names = goal.get("radius"), goal.get("times", 1), scene.names
-    limit = cost(radius, scene.plan.unit) if isinstance(radius, int | float) else "their own limit"
+    limit, times, names = limit_text(scene, goal), goal.get("times", 1), scene.names
     if times > 1:
         return f"within {limit} of {names.count(times)}"
     which = "their" if scene.plan.details.get("rationed") else "the nearest"

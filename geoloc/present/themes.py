@@ -9,8 +9,9 @@ import numpy as np
 
 from geoloc.model.plan import row_facts
 from geoloc.present import colours
+from geoloc.present.figures import limit_text
 from geoloc.present.scene import Scene
-from geoloc.present.wording import band_labels, bands, cost, percent
+from geoloc.present.wording import band_labels, bands, heading, percent
 
 _FIRST = {
     "coverage": "covered",
@@ -71,16 +72,15 @@ def first_theme(scene: Scene, themes: dict[str, Theme]) -> str:
 
 def _covered(scene: Scene, now: np.ndarray, today: np.ndarray | None) -> Theme:
     goal = next(goal for goal in scene.goals if goal["name"] == "coverage")
-    radius = goal.get("radius")
-    limit = cost(radius, scene.plan.unit) if isinstance(radius, int | float) else "the limit"
-    within = f"ithin {limit}" + f" of {goal.get('times')}" * (goal.get("times", 1) > 1)
+    radius, times = goal.get("radius"), goal.get("times", 1)
+    within = f"within {limit_text(scene, goal)}" + f" of {scene.names.count(times)}" * (times > 1)
     if isinstance(radius, int | float):  # blocks with nobody in them count in no objective
         now = np.where(np.isnan(now), scene.plan.allocation["cost"] <= radius, now)
     was = np.zeros(len(now), bool) if today is None else np.where(np.isnan(today), now, today) > 0.5
     values = np.where(now > 0.5, np.where(was, 0.0, 1.0), np.where(was, 3.0, 2.0))
-    newly = f"W{within}" if today is None else f"Newly w{within}"
-    labels = [f"W{within} today too", newly, f"Not w{within}", f"No longer w{within}"]
-    return Theme("covered", f"Who is w{within}", values, (0.5, 1.5, 2.5), labels, colours.COVER)
+    newly = within if today is None else f"newly {within}"
+    labels = [*map(heading, [f"{within} today too", newly, f"not {within}", f"no longer {within}"])]
+    return Theme("covered", f"Who is {within}", values, (0.5, 1.5, 2.5), labels, colours.COVER)
 
 
 def _won(share: np.ndarray) -> Theme:

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.spatial import KDTree
 from scipy.spatial.distance import pdist
 
-from geoloc.errors import Infeasible, NoPlanFound, warn
+from geoloc.errors import GeolocError, Infeasible, warn
 from geoloc.model import Dispersion, Plan, Spacing, base
 from geoloc.model.plan import model_of
 from geoloc.solvers import evaluate
@@ -32,14 +32,18 @@ def refined(work: Workspace, solve: Solve) -> tuple[Workspace, Plan]:
     told = {"candidates": len(candidates.candidates(work)), "added": len(added)}
     told |= {"everywhere": len(added) == len(pool)}
     finer, plan, heard, before = work, first, first_heard, _value(first)
+    failure = ""
     if len(added):
         work.stopwatch.announce(f"Trying {len(added):,} more candidates")
         with listening(pass_on=False) as heard:
             try:
                 plan = solve(finer := work.refined(added), first)
                 before = _judged_again(first, plan, bool(work.study.scores))
-            except NoPlanFound:
-                plan = first
+            except GeolocError as error:
+                failure = f"[candidates] refine was left out, and the first plan kept. {error}"
+    if failure:
+        repeat([*first_heard, failure])
+        return work, first
     sign = 1 if plan.sense == "min" else -1
     if plan is first or sign * (_value(plan) - before) > 1e-9 * abs(before):
         finer, plan, heard, before = work, first, first_heard, _value(first)

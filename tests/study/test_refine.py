@@ -73,3 +73,10 @@ def test_sites_closer_than_the_candidates_spacing_are_pointed_out(town):
 def test_refine_needs_ground_to_draw_from(town, text, words):
     with pytest.raises(gl.InputError, match=words):
         run(town, text + MODEL)
+
+
+def test_the_first_plan_is_kept_if_the_model_does_not_fit_the_finer_points(town):
+    prices = f'rules = {{name = "budget", column = {[1] * 10}, limit = 5}}\n'
+    result = run(town, REFINED + MODEL + prices)
+    assert len(result.plan.candidates) == 10 and "refined" not in result.plan.details
+    assert any("refine was left out" in text for text in result.warnings)

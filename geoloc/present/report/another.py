@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from geoloc.errors import InputError
 from geoloc.model.portable import NotPortable, Portable, task_of
 from geoloc.present import colours
 from geoloc.present.figures import Figure, goal_figures
@@ -38,6 +39,8 @@ def another_plan(scene: Scene, places: Places, room: int) -> dict[str, Any]:
         return _offer(scene, places, room)
     except NotPortable as reason:
         return {"why_not": str(reason)}
+    except InputError:  # too little memory for a model that its solver needed only in part
+        return {"why_not": "the model is too large to be put into a page"}
 
 
 def _offer(scene: Scene, places: Places, room: int) -> dict[str, Any]:

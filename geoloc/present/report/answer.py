@@ -41,6 +41,8 @@ class Answer:
             if not scene.aims_at("market_share"):
                 found["Travel" if self._plan.baseline is None else "What changes"] = self._change()
                 found["Still badly served"] = self._badly_served()
+            elif "unserved" not in self.figures:
+                found["Out of reach"] = self._left_out()
         if "robust" in self._plan.details:
             found["In other futures"] = self._futures()
         found["How good it is"] = quality(scene)
@@ -102,7 +104,7 @@ class Answer:
                 side = "most" if goal["sense"] == "min" else "least"
                 text += f"; the study asks for at {side} {own.shown(goal['limit'] / own.scale)}"
             elif goal.get("share") == 1:
-                text += ", which is all that any candidate can reach" * (own.value < 1 - 1e-9)
+                text += ", which is all who have a route" * (own.value < 1 - 1e-9)
             elif "share" in goal:
                 text += f"; the study asks for {percent(goal['share'])} of those who can be reached"
             texts.append(f"{text}.")

@@ -77,6 +77,7 @@
   const sources = map && ["new", "existing", "closed", "candidates"].map(map.named).filter(Boolean).map((one) => [one.data_source, one.data_source.data]);
   const demand = map?.named("demand"), firstDemand = demand?.data;
 
+  // The recommended plan is drawn in the same way once the panel opens, so the first click is as quick as the rest.
   function draw(changed) {
     const trying = !panel.hidden;
     const drawing = new Map(sources);
@@ -92,7 +93,7 @@
     const spent = new Float64Array(sites.length);
     plan.site.forEach((j, i) => j < 0 || (spent[j] += plan.weight[i] * plan.cost[i]));
     const roles = {new: (j) => !existing[j] && open.has(j), existing: (j) => existing[j] && open.has(j), closed: (j) => existing[j] && !open.has(j)};
-    for (const [role, has] of changed ? Object.entries(roles) : []) {
+    for (const [role, has] of trying ? Object.entries(roles) : []) {
       const rows = all.filter(has), each = (read) => rows.map(read);
       const mean = (j) => ("pull" in model ? NaN : spent[j] / plan.load[j]);
       set(role, {...points(rows), role: each(() => role), colour: each((j) => colours[j]), load: each((j) => plan.load[j]), mean_cost: each(mean)});
@@ -100,8 +101,8 @@
     for (const [source, data] of drawing) source.data = data;
     // A second tooltip would hide the place that was just clicked.
     for (const tool of map.view.model.toolbar.tools) if (tool.renderers?.[0]?.data_source === demand && demand) tool.active = !trying;
-    geoloc_site_names = changed ? sites.map((site) => site.label) : null;
-    map.refresh(!demand ? {} : changed ? recoloured() : firstDemand);
+    geoloc_site_names = trying ? sites.map((site) => site.label) : null;
+    map.refresh(!demand ? {} : trying ? recoloured() : firstDemand);
   }
 
   // The measures of present/themes.py, for this choice.
