@@ -150,6 +150,17 @@ def test_no_name_hides_a_site_or_another_name(opened, width):
     assert len(shown & {*plan.selected}) >= 8 and len(shown - {*plan.selected}) >= 4
 
 
+def test_another_view_is_really_painted(opened):
+    plan = towns.KINDS["polygons"]()
+    with opened(report_html(Scene(plan), Context())) as page:
+        page.get_by_label("Trip today").check()
+        page.wait_for_timeout(300)
+        spots = [page.evaluate(ON_SCREEN, ["demand", row]) for row in range(120)]
+        picture = Image.open(io.BytesIO(page.screenshot())).convert("RGB")
+    lightness = [sum(picture.getpixel(tuple(map(int, spot)))) for spot in spots]
+    assert np.corrcoef(lightness, plan.allocation["cost_before"])[0, 1] < -0.8
+
+
 def test_context_layers_have_switches(opened):
     plan, name = towns.plain_plan(), towns.HOSTILE[0]
     context = Context.given(context=towns.surroundings() | {name: towns.streets()})

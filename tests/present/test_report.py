@@ -36,7 +36,9 @@ def test_the_answer_comes_first_and_has_the_figures_worked_out_by_hand():
     # (10·100 + 20·1000 + 30·3000) / 60 before, and (10·100 + 20·400 + 30·2000) / 60 after.
     assert "falls from 1.85 km to 1.15 km, which is 38% shorter" in answer
     assert "shorter for 50 people (50%), by 840 m on average" in answer
-    assert "longest trip of those served is 2 km, from block 00002" in answer
+    assert (
+        "longest trip of those served is 2 km, against 3 km today. It is from block 00002" in answer
+    )
     assert "no route to any site for 40 people (40%)" in answer
     assert "proven the best possible among the 2 candidate sites." in answer
 

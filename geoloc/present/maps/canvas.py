@@ -114,6 +114,9 @@ class Canvas:
                 break
             room -= int(shapely.get_num_coordinates(kept).sum()) + len(kept)
             pen = {"line_color": "white", "line_width": width + 1.4, "line_alpha": CASING}
+            pen["tags"] = ["roads", "detail"]
             style = {"line_color": colours.ROAD, "line_width": width, "line_alpha": opacity}
-            self.lines(kept, *[pen] * (rank == 0), **style, tags=["roads"])
+            self.lines(
+                kept, *[pen] * (rank == 0), **style, tags=["roads", *["detail"] * (rank > 0)]
+            )
         return Switch("roads", "Roads", [Entry("", colours.ROAD, "line")], on=room < _ROAD_POINTS)

@@ -214,7 +214,7 @@ def _draw_sites(sheet: Sheet, scene: Scene, *, new: bool, coloured: bool) -> Non
         sheet.key(
             f"New {site}", "white" if coloured else colours.AFTER, "*", ms=11, mec=colours.INK
         )
-        sheet.names.add(xy, [*labels[fresh]], size, main=True)
+        sheet.names.add(xy, [*labels[fresh]], size, main=len(xy) <= _MOST_LARGE)
     if not new:
         existing, names = np.vstack([existing, scene.closed_xy]), names + scene.closed_labels
     rivals = candidates.iloc[scene.rival_rows]

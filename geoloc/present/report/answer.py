@@ -269,10 +269,10 @@ class Answer:
             parts.append(f"The trip is still over {limit} for {who}.")
         counted = scene.served & (np.isfinite(before) | (scene.compared is None))
         worst = int(row[np.argmax(np.where(counted, after, -np.inf))])
-        today = f"; today it is {longest.today_text}" * bool(longest.today_text)
+        today = f", against {longest.today_text} today" * bool(longest.today_text)
         today = ", as today" if longest.today_text == longest.text else today
         origin = self._places.origins([worst])[0]
-        parts.append(f"The {longest.label} is {longest.text}, from {origin}{today}.")
+        parts.append(f"The {longest.label} is {longest.text}{today}. It is from {origin}.")
         parts += [self._left_out()] * ("unserved" not in self.figures)
         return " ".join(filter(None, parts))
 

@@ -75,7 +75,7 @@
   const spot = (j) => [drawn.x[j] ?? NaN, drawn.y[j] ?? NaN];
   const points = (rows) => ({x: rows.map((j) => spot(j)[0]), y: rows.map((j) => spot(j)[1]), label: rows.map((j) => sites[j].label)});
   const sources = map && ["new", "existing", "closed", "candidates"].map(map.named).filter(Boolean).map((one) => [one.data_source, one.data_source.data]);
-  const demand = map?.named("demand"), firstDemand = demand?.data;
+  const demand = map?.named("demand"), firstDemand = {...demand?.data};
 
   // The recommended plan is drawn in the same way once the panel opens, so the first click is as quick as the rest.
   function draw(changed) {

@@ -16,15 +16,22 @@ const geoloc_map = (async () => {
   const demand = named("demand");
   const forced = new Map();  // tags that are on or off, whatever their switches say
 
+  const metresPerPixel = () => plot.tags[0] * (plot.x_range.end - plot.x_range.start) / plot.inner_width;
+
   function refresh(columns = {}) {
     const off = new Set([...form.querySelectorAll("input:not(:checked)")].map((input) => input.value));
     for (const [tag, on] of forced) on ? off.delete(tag) : off.add(tag);
+    // From afar, streets and casings are mere texture under the candidates, and slow each click.
+    if (forced.get("candidates") && metresPerPixel() > 20) off.add("detail");
     const theme = form.querySelector("input[type=radio]:checked");
     const column = theme?.dataset.column;
     if (!column) off.add("demand");  // it would hide the surface
     if (demand) {
-      const data = {...demand.data, ...columns}, shade = data[column] ?? data.shade;
-      if (shade !== data.shade || Object.keys(columns).length) demand.data = {...data, shade};
+      const shade = columns[column] ?? demand.data[column] ?? demand.data.shade;
+      if (shade !== demand.data.shade || Object.keys(columns).length) {
+        Object.assign(demand.data, columns, {shade});  // new data would have Bokeh search all its shapes
+        demand.change.emit();
+      }
       const used = new Set(shade);
       for (const entry of form.querySelectorAll(`ul[data-theme="${theme.value}"] [data-shade]`)) entry.hidden = !used.has(+entry.dataset.shade);
     }
@@ -40,9 +47,9 @@ const geoloc_map = (async () => {
     if (!named("names")) return;
     const frame = view.frame.bbox, sites = [];
     for (const role of ["new", "closed", "existing", "rivals"]) {
-      const marks = named(role), minor = role === "existing" || role === "rivals";
+      const marks = named(role), data = marks?.data_source.data;
       if (!marks?.visible) continue;
-      const data = marks.data_source.data, size = minor ? 10 : 12, style = minor ? "normal" : "bold";
+      const minor = role === "existing" || role === "rivals" || data.label.length > 25, size = minor ? 10 : 12, style = minor ? "normal" : "bold";
       ruler.font = `${style} ${size}px helvetica`;
       data.label.forEach((label, k) => {
         const [x, y] = pixels(data.x[k], data.y[k]), text = label.length > 24 ? `${label.slice(0, 23)}…` : label;
@@ -58,10 +65,9 @@ const geoloc_map = (async () => {
     named("names").data = Object.fromEntries(Object.entries(columns).map(([name, read]) => [name, shown.map(read)]));
   }
 
-  const [metresPerUnit] = plot.tags;
   const bar = document.getElementById("scale");
   function drawScale() {
-    const perPixel = metresPerUnit * (plot.x_range.end - plot.x_range.start) / plot.inner_width;
+    const perPixel = metresPerPixel();
     if (!(perPixel > 0 && Number.isFinite(perPixel))) return;
     const power = 10 ** Math.floor(Math.log10(120 * perPixel));
     const length = power * [5, 2, 1].find((k) => k * power <= 120 * perPixel);
@@ -78,7 +84,7 @@ const geoloc_map = (async () => {
   function moved() {
     drawScale();
     clearTimeout(waiting);
-    waiting = setTimeout(drawNames, 60);
+    waiting = setTimeout(refresh, 60);
   }
   for (const signal of [plot.x_range.change, plot.y_range.change, plot.properties.inner_width.change]) signal.connect(moved);
 
