@@ -87,19 +87,15 @@ def site_colours(new: np.ndarray, xy: np.ndarray, site: np.ndarray) -> list[str]
     likeness = _likeness(every)
     rows = np.bincount(site[site >= 0], minlength=len(new))
     strong, chosen = new if new.any() else ~new, np.full(len(new), -1)
-    for group, palette in (
-        (strong, np.arange(len(NEW))),
-        (~strong, np.arange(len(NEW), len(every))),
-    ):
+    palettes = np.split(np.arange(len(every)), [len(NEW)])
+    for group, palette in zip((strong, ~strong), palettes, strict=True):
         members, used = np.flatnonzero(group), np.zeros(len(palette), int)
-        largest = members[np.argsort(-rows[members], kind="stable")].tolist()
+        firsts, plenty = members[: len(palette)], 2 * len(members) <= len(palette)
         # The calmest colours go to the sites that fill the map, while there are plenty.
-        for one in (
-            largest if 2 * len(members) <= len(palette) else _hardest_first(members, borders)
-        ):
+        largest = members[np.argsort(-rows[members], kind="stable")].tolist()
+        for one in largest if plenty else _hardest_first(members, borders):
             taken = [chosen[other] for other in borders[one] if chosen[other] >= 0]
             clash = likeness[np.ix_(palette, taken)].max(axis=1, initial=0.0)
-            firsts = members[: len(palette)]
             repeated = np.isin(palette, chosen[firsts]) & (one in firsts)
             best = np.lexsort((used, clash, repeated))[0]
             chosen[one], used[best] = palette[best], used[best] + 1

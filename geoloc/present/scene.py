@@ -25,6 +25,7 @@ from geoloc.present.wording import bands
 if TYPE_CHECKING:
     from geoloc.model import Plan
 
+MOST_LARGE = 25  # new sites; with more, their marks and names are small
 _AROUND_RADIUS = (0.25, 0.5, 1.5, 2, 3)
 
 

@@ -1,5 +1,6 @@
 """Solve a study again among more candidates, and say what that gained."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -24,36 +25,41 @@ Solve = Callable[[Workspace, Plan | None], Plan]
 
 
 def refined(work: Workspace, solve: Solve) -> tuple[Workspace, Plan]:
-    """The better of the first plan and the one among finer candidates, and its workspace."""
-    with listening(pass_on=False) as first_heard:
-        first = solve(work, None)
-    pool = candidates.finer(work)
+    """The better of the first plan and the one among finer candidates, and its workspace.
+
+    Only the warnings of the plan that is kept are issued.
+    """
+    with listening(pass_on=False) as heard:
+        plan = first = solve(work, None)
+    pool, count = candidates.finer(work), len(candidates.candidates(work))
     added = _worth_trying(first, pool, work.study.trips.between_sites)
-    told = {"candidates": len(candidates.candidates(work)), "added": len(added)}
-    told |= {"everywhere": len(added) == len(pool)}
-    finer, plan, heard, before = work, first, first_heard, _value(first)
-    failure = ""
+    sign, before = 1 if first.sense == "min" else -1, _value(first)
     if len(added):
         work.stopwatch.announce(f"Trying {len(added):,} more candidates")
-        with listening(pass_on=False) as heard:
-            try:
-                plan = solve(finer := work.refined(added), first)
-                before = _judged_again(first, plan, bool(work.study.scores))
-            except GeolocError as error:
-                failure = f"[candidates] refine was left out, and the first plan kept. {error}"
-    if failure:
-        repeat([*first_heard, failure])
-        return work, first
-    sign = 1 if plan.sense == "min" else -1
-    if plan is first or sign * (_value(plan) - before) > 1e-9 * abs(before):
-        finer, plan, heard, before = work, first, first_heard, _value(first)
+        try:
+            with listening(pass_on=False) as heard_again:
+                second = solve(finer := work.refined(added), first)
+                again = _judged_again(first, second, bool(work.study.scores))
+        except GeolocError as error:
+            repeat([*heard, f"[candidates] refine was left out, and the first plan kept. {error}"])
+            return work, first
+        if math.isclose(again, _value(second)):
+            again = _value(second)
+        if sign * _value(second) <= sign * again:
+            work, plan, heard, before = finer, second, heard_again, again
     repeat(heard)
     _mind_spacing(work, plan)
-    value = _value(plan)
-    before = value if np.isclose(value, before, rtol=1e-9, atol=0) else before
-    gain = sign * (before - value) / abs(before) + 0.0 if 0 < abs(before) < np.inf else None
-    told |= {"first_selected": first.selected, "first_value": before, "value": value, "gain": gain}  # type: ignore[dict-item]
-    return finer, replace(plan, details=plan.details | {"refined": told})
+    gain = sign * (before - _value(plan)) / abs(before) + 0.0 if 0 < abs(before) < np.inf else None
+    told = {
+        "candidates": count,
+        "added": len(added),
+        "everywhere": len(added) == len(pool),
+        "first_selected": first.selected,
+        "first_value": before,
+        "value": _value(plan),
+        "gain": gain,
+    }
+    return work, replace(plan, details=plan.details | {"refined": told})
 
 
 def _value(plan: Plan) -> float:

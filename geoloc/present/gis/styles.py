@@ -16,12 +16,11 @@ from geoloc.present.gis import symbols as s
 from geoloc.present.gis.layers import CONTEXT, STATUSES
 from geoloc.present.gis.symbols import node, rgba
 from geoloc.present.roads import CASING
-from geoloc.present.scene import name_column
+from geoloc.present.scene import MOST_LARGE, name_column
 
 _KINDS = ("Point", "Line", "Polygon")
 _NULL = "{2839923C-8B7D-419E-B84B-CA2FE9B80EC7}"  # how a QGIS drop-down stores "no value"
 _INK, _WHITE = rgba(colours.INK), rgba("#ffffff")
-_MOST_LABELS = 25
 _PHASE = " || ' (phase ' || \"phase\" || ')'"
 
 
@@ -75,7 +74,7 @@ def _name(frame: pd.DataFrame) -> str:
 
 def _selected_sites(frame: pd.DataFrame, kind: str, keys: list[Key]) -> list[Element]:
     new = [key for key in keys if key.new]
-    size = 8 if len(new) <= _MOST_LABELS else 5
+    size = 8 if len(new) <= MOST_LARGE else 5
     entries: list[Any] = []
     groups = [([key.site], f"New: {key.label}", key.colour) for key in new]
     if phases := sorted({key.phase for key in new} - {0}):

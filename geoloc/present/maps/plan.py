@@ -15,12 +15,11 @@ from geoloc.present.maps.canvas import Canvas
 from geoloc.present.maps.demand import draw_demand
 from geoloc.present.maps.surface import draw_candidates, draw_surface
 from geoloc.present.maps.webmap import Entry, Switch, WebMap
-from geoloc.present.scene import Scene, has_geometry, site_labels
+from geoloc.present.scene import MOST_LARGE, Scene, has_geometry, site_labels
 from geoloc.present.wording import heading
 
 _AREA_CORNERS = 60_000
 _MOST_CANDIDATES = 20_000
-_MOST_LARGE = 25
 
 
 class PlanMap(WebMap):
@@ -116,7 +115,7 @@ def _draw_sites(canvas: Canvas, scene: Scene) -> list[Switch]:
     labels = dict(zip(scene.open_rows.tolist(), scene.labels, strict=True))
     figures = plan.sites.reindex(columns=["load", "mean_cost"]).astype(float)
     figures = figures.assign(colour=scene.colours).set_axis(scene.open_rows)
-    size = 20 if scene.new.sum() <= _MOST_LARGE else 13
+    size = 20 if scene.new.sum() <= MOST_LARGE else 13
     edged = {"line_color": "white", "line_width": 1}
     # A later mark lies on top, so that a star does not hide a small neighbour.
     kinds: dict[str, tuple[np.ndarray, Entry, dict[str, Any]]] = {

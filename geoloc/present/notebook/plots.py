@@ -15,7 +15,7 @@ from geoloc.present.background import STYLES, ContextLayer, context_layers, cut_
 from geoloc.present.figures import headline
 from geoloc.present.notebook.sheet import Sheet
 from geoloc.present.roads import roads_of, with_gaps
-from geoloc.present.scene import Scene, has_geometry, scores_in, site_labels
+from geoloc.present.scene import MOST_LARGE, Scene, has_geometry, scores_in, site_labels
 from geoloc.present.themes import Theme, themes_of
 from geoloc.present.wording import band_labels, bands, cost, heading, percent
 
@@ -31,7 +31,7 @@ _NEEDS = {
     "fill": ", and a Capacity",
     "won": ", and MarketShare",
 }
-_MOST_POLYGONS, _MOST_LARGE, _MOST_KEYS = 50_000, 25, 20
+_MOST_POLYGONS = 50_000
 _PIXELS = 1200
 
 
@@ -83,7 +83,7 @@ def plot_plan(
         if not served:
             _draw_candidates(sheet, scene.xy(scene.candidates))
         _draw_sites(sheet, scene, new=show != "cost_before", coloured=by_site)
-    elif by_site and len(scene.labels) <= _MOST_KEYS:
+    elif by_site and len(scene.labels) <= len(colours.NEW):
         for label, colour in zip(scene.labels, scene.colours, strict=True):
             sheet.key(label, colour)
     return sheet.finish(_title(scene, show), theme.title if theme else None)
@@ -208,13 +208,13 @@ def _draw_sites(sheet: Sheet, scene: Scene, *, new: bool, coloured: bool) -> Non
     if fresh.any():
         xy, edge = scene.site_xy[fresh], {"edgecolors": colours.INK}
         shades = np.array(scene.colours)[fresh].tolist() if coloured else colours.AFTER
-        size = 150 if len(xy) <= _MOST_LARGE else 70
+        size = 150 if len(xy) <= MOST_LARGE else 70
         sheet.points(xy, color="white", s=size, linewidths=0.6, **edge)
         sheet.points(xy, c=shades, marker="*", s=0.9 * size, linewidths=0.4, **edge)
         sheet.key(
             f"New {site}", "white" if coloured else colours.AFTER, "*", ms=11, mec=colours.INK
         )
-        sheet.names.add(xy, [*labels[fresh]], size, main=len(xy) <= _MOST_LARGE)
+        sheet.names.add(xy, [*labels[fresh]], size, main=len(xy) <= MOST_LARGE)
     if not new:
         existing, names = np.vstack([existing, scene.closed_xy]), names + scene.closed_labels
     rivals = candidates.iloc[scene.rival_rows]
