@@ -75,7 +75,8 @@ def test_the_figures_of_seeded_choices_are_those_of_evaluate(opened, name):
                 own = scored(problem, goal, selected, closed, allocation=allocation)
                 if goal.name != "max_cost" and (figure := headline(Scene(own)).get(goal.name)):
                     assert shown[goal.name][0] == pytest.approx(figure.value, rel=1e-6)
-                    assert shown[goal.name][1] == figure.shown(float(f"{figure.value:.6g}"))
+                    known = figure.value if figure.value < 1e6 else float(f"{figure.value:.6g}")
+                    assert shown[goal.name][1] == figure.shown(known)
             metrics = own.metrics
             wanted = {key: metrics[key] for key in ("mean", "max")}
             wanted["unserved"] = metrics["unserved_weight"] / metrics["total_weight"]
