@@ -42,6 +42,11 @@ class Figure:
         return {"share": percent, "fine share": fine_percent, "number": number}[self.kind](value)
 
     @property
+    def title(self) -> str:
+        """The label where no value comes before it, as in a table."""
+        return f"share {self.label}" if "share" in self.kind else self.label
+
+    @property
     def text(self) -> str:
         return self.shown(self.value)
 

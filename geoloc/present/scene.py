@@ -15,7 +15,7 @@ from geoloc.io import local_crs, points_of
 from geoloc.io.crs import project
 from geoloc.io.population import grid_of
 from geoloc.model.accounts import Trips
-from geoloc.model.changes import Changes, changes_of, serves_others, tally, trips_of
+from geoloc.model.changes import Changes, changes_of, displaced, serves_others, tally, trips_of
 from geoloc.model.plan import goals_of, is_split, phase_of, site_facts
 from geoloc.present.areas import service_areas
 from geoloc.present.colours import UNSERVED, site_colours
@@ -254,6 +254,10 @@ class Scene:
     @cached_property
     def row_changes(self) -> pd.DataFrame:
         return self.plan.changes()
+
+    @cached_property
+    def displaced(self) -> dict[int, tuple[pd.Series, pd.Series]]:
+        return displaced(self.plan)
 
     def most_changed(self, *, losing: bool, most: int = 8) -> np.ndarray:
         """Positions of the rows whose trips change most, losing or gaining a site before all.

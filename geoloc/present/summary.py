@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 import geoloc
-from geoloc.model.changes import displaced, trips_of
+from geoloc.model.changes import trips_of
 from geoloc.model.plan import tables_of, verdict_of
 from geoloc.present.context import FORMAT, Context
 from geoloc.present.figures import headline
@@ -133,7 +133,7 @@ def _changes(scene: Scene, context: Context) -> dict[str, Any] | None:
         "worst_hit": worst.set_axis(pd.Index(worst.index.to_flat_index(), name="demand")),
         "closed": [
             {"site": ids[site], **tally, "goes_to": loads.set_axis(plan.sites.index[loads.index])}
-            for site, (tally, loads) in displaced(plan).items()
+            for site, (tally, loads) in scene.displaced.items()
         ],
     }
 

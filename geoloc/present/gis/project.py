@@ -83,9 +83,11 @@ def project(
         names = sorted(places, key=lambda name: list(ORDER).index(places[name]))
         below = sum(place != "land" for place in places.values())
         for name in (*names[:below], *group.rasters, *names[below:]):
-            for entry, layer in (_layers if name in places else _raster)(
-                file, name, group, len(layers)
-            ):
+            if name in places:
+                pairs = _layers(file, name, group, len(layers))
+            else:
+                pairs = [_raster(name, group.rasters[name], len(layers))]
+            for entry, layer in pairs:
                 branch.append(entry)
                 layers.append(layer)
     if tiles is not None:
@@ -135,12 +137,11 @@ def _place(name: str, frame: pd.DataFrame) -> str:
     return frame["style"].iloc[0] if name.startswith(CONTEXT) else name
 
 
-def _raster(file: str, name: str, group: Group, count: int) -> list[tuple[Element, Element]]:
-    raster = group.rasters[name]
+def _raster(name: str, raster: RasterLayer, count: int) -> tuple[Element, Element]:
     parts = raster.title, f"./{name}", raster.source.crs, "gdal", raster.style()
     entry, layer = _layer(f"geoloc_raster_{count}", *parts, raster.shown, True)
     layer.set("type", "raster")
-    return [(entry, layer)]
+    return entry, layer
 
 
 def _layers(file: str, name: str, group: Group, count: int) -> list[tuple[Element, Element]]:

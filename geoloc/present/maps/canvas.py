@@ -113,10 +113,10 @@ class Canvas:
             if kept is None:
                 break
             room -= int(shapely.get_num_coordinates(kept).sum()) + len(kept)
-            pen = {"line_color": "white", "line_width": width + 1.4, "line_alpha": CASING}
-            pen["tags"] = ["roads", "detail"]
             style = {"line_color": colours.ROAD, "line_width": width, "line_alpha": opacity}
-            self.lines(
-                kept, *[pen] * (rank == 0), **style, tags=["roads", *["detail"] * (rank > 0)]
-            )
+            if rank == 0:
+                casing = {"line_color": "white", "line_width": width + 1.4, "line_alpha": CASING}
+                self.lines(kept, casing | {"tags": ["roads", "detail"]}, **style, tags=["roads"])
+            else:
+                self.lines(kept, **style, tags=["roads", "detail"])
         return Switch("roads", "Roads", [Entry("", colours.ROAD, "line")], on=room < _ROAD_POINTS)

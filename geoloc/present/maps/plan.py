@@ -37,7 +37,8 @@ class PlanMap(WebMap):
         themes: list[Switch] = []
         layers = [] if tiles is None else [draw_tiles(canvas, scene, tiles)]
         layers += draw_context(canvas, scene, around, "land")
-        backdrop = [draw_surface(canvas, x, scene.crs) for x in [context.surface] if x is not None]
+        surface = context.surface
+        backdrop = [] if surface is None else [draw_surface(canvas, surface, scene.crs)]
         served, outline = scene.has_demand and scene.has_trips, None
         if served:
             areas = canvas.simplified(np.array(list(scene.areas.values()), object), _AREA_CORNERS)

@@ -123,10 +123,9 @@ def _figures(scene: Scene) -> list[dict[str, Any]]:
     lines: dict[str, dict[str, Any]] = {}
 
     def add(figure: Figure, sign: int, goal: int | None = None) -> None:
-        label = f"share {figure.label}" if "share" in figure.kind else figure.label
         about: dict[str, Any] = {
             "key": figure.key,
-            "label": label,
+            "label": figure.title,
             "kind": figure.kind,
             "unit": figure.unit,
         }

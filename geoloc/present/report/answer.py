@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from geoloc.model.changes import displaced
 from geoloc.model.plan import row_facts
 from geoloc.present.figures import Figure, goal_figures, headline, reach_text
 from geoloc.present.report.places import Places
@@ -190,7 +189,7 @@ class Answer:
         return f"{text}: {listed(labels)}." if len(labels) <= _MOST_NAMED else f"{text}."
 
     def _displaced(self) -> str:
-        scene, found = self._scene, displaced(self._plan)
+        scene, found = self._scene, self._scene.displaced
         labels = dict(zip(scene.closed_rows.tolist(), scene.closed_labels, strict=True))
         busiest = sorted(found, key=lambda site: -found[site][0]["weight"])
         texts = []

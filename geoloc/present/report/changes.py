@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from geoloc.model.changes import OUTCOMES, displaced
+from geoloc.model.changes import OUTCOMES
 from geoloc.present import colours
 from geoloc.present.report.parts import Column, Section, Table, bars
 from geoloc.present.report.places import Places
@@ -92,7 +92,7 @@ def _grouped(scene: Scene, table: pd.DataFrame, title: str) -> Table:
 
 
 def _closures(scene: Scene) -> list[Table]:
-    if not (found := displaced(scene.plan)):
+    if not (found := scene.displaced):
         return []
     names, table = scene.names, pd.DataFrame([tally for tally, _ in found.values()])
     takers = [

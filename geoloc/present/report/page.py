@@ -67,7 +67,7 @@ def report_html(scene: Scene, context: Context) -> str:
         figures=answer.figures.values(),
         straight=straight and scene.travels,
         measured=measured if context.cost_source and scene.travels and not straight else "",
-        origin=context.tiles.origin if context.tiles and drawn else "",
+        origin=drawn._origin if drawn else "",
         sections=_sections(scene, places, context),
         warnings=all_warnings(plan, context),
         method=_method(scene),
@@ -88,10 +88,8 @@ def report_html(scene: Scene, context: Context) -> str:
 
 def _sections(scene: Scene, places: Places, context: Context) -> list[Section]:
     """Those that answer the question come first."""
-    body, sites = (
-        [*compromise_sections(scene), *future_sections(scene)],
-        sections.sites_section(scene, places),
-    )
+    body = [*compromise_sections(scene), *future_sections(scene)]
+    sites = sections.sites_section(scene, places)
     if scene.travels:
         changes = changes_sections(scene, places, context.by, context.groups)
         travel = sections.travel_section(scene)

@@ -42,7 +42,7 @@ def compromise_sections(scene: Scene) -> list[Section]:
     aims = [x for x, goal in zip(goal_figures(scene), scene.goals, strict=True) if goal.get("aim")]
     if len(aims) != len(goals) or "robust" in plan.details:
         aims = [Figure(name, name, 0) for name in goals.index]
-    labels = [heading(f"share {x.label}" if x.kind == "fine share" else x.label) for x in aims]
+    labels = [heading(x.title) for x in aims]
 
     def figures(name: str) -> list[str]:
         return [x.shown(value / x.scale) for x, value in zip(aims, goals[name], strict=True)]
