@@ -12,6 +12,7 @@ from statistics import median
 import pyogrio
 
 from benchmarks.harness import DATA, Row, timed
+from geoloc import copy_example
 
 CITY = DATA / "porto_alegre"
 
@@ -65,6 +66,20 @@ def porto_alegre() -> Iterable[Row]:
         )
 
 
+def rerun() -> Iterable[Row]:
+    with tempfile.TemporaryDirectory() as name:
+        study = copy_example("coquimbo", name)
+        text, out, spent = study.read_text("utf-8"), study.with_name("out"), []
+        run(study, out)
+        for p in (5, 6, 7, 9, 10, 11, 12):
+            study.write_text(text.replace("p = 8", f"p = {p}"), "utf-8")
+            spent.append(run(study, out)[0])
+    measured = f"median {median(spent):.1f} s, from {min(spent):.1f} to {max(spent):.1f} s"
+    yield Row(
+        "A rerun of Coquimbo with another `p`, to all outputs; seven runs", "", measured, None
+    )
+
+
 def cluster() -> Iterable[Row]:
     from distributed import LocalCluster
 
@@ -87,4 +102,4 @@ def cluster() -> Iterable[Row]:
     )
 
 
-CASES: list[Callable[[], Iterable[Row]]] = [starting, porto_alegre, cluster]
+CASES: list[Callable[[], Iterable[Row]]] = [starting, porto_alegre, rerun, cluster]

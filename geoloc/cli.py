@@ -1,5 +1,6 @@
 """The ``geoloc`` command. Each command imports what it needs, so that ``--help`` is quick."""
 
+import gc
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
@@ -12,6 +13,7 @@ from geoloc import __version__
 from geoloc.errors import GeolocError, Infeasible, NoPlanFound
 
 BAD_INPUT, NO_PLAN, INTERRUPTED = 2, 3, 130
+_YOUNG_OBJECTS = 20_000  # between collections; more is quicker, but frees cycles later
 
 app = typer.Typer(
     help="Where to put new facilities, and who each will serve.",
@@ -122,8 +124,9 @@ def _beside(study: str) -> Path:
 @contextmanager
 def _plain_errors() -> Iterator[None]:
     """Print warnings as sentences, and turn a user's mistake into a message and an exit code."""
-    from geoloc.study.journal import listening
-    from geoloc.study.terminal import say
+    with _loading():
+        from geoloc.study.journal import listening
+        from geoloc.study.terminal import say
 
     def leave(code: int, message: str) -> NoReturn:
         for text in heard:
@@ -149,6 +152,20 @@ def _plain_errors() -> Iterator[None]:
             leave(INTERRUPTED, _noted("Stopped.", error))
 
 
+@contextmanager
+def _loading() -> Iterator[None]:
+    """The libraries make a million objects that last as long as the process, and the garbage
+    collector would spend a second of each run on them."""
+    first = "geoloc.study" not in sys.modules
+    gc.disable()
+    try:
+        yield
+    finally:
+        if first:
+            gc.freeze()
+        gc.enable()
+
+
 def _noted(message: str, error: BaseException) -> str:
     return " ".join([message, *getattr(error, "__notes__", ())])
 
@@ -158,4 +175,8 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a Windows code page may lack a site's letters
             stream.reconfigure(errors="backslashreplace")
-    app(prog_name="geoloc")
+    gc.set_threshold(_YOUNG_OBJECTS)
+    try:
+        app(prog_name="geoloc")
+    finally:
+        gc.freeze()  # or Python searches everything once more as it exits

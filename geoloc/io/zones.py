@@ -53,6 +53,11 @@ def split_zones(
     >>> split_zones(zones, cell_size=100, weight="people")["people"].to_dict()
     {'0-1': 45.0, '0-2': 45.0}
     """
+    return shared_out(zones, cells_of(zones, cell_size, along), weight)
+
+
+def cells_of(zones: gpd.GeoDataFrame, cell_size: float, along: Any) -> gpd.GeoDataFrame:
+    """Each cell's shape, the position of its ``zone``, and the ``size`` that sets its share."""
     if not isinstance(zones, gpd.GeoDataFrame):
         raise InputError("The zones have no geometry. Read them with read_layer.")
     if not (isinstance(cell_size, int | float | np.number) and 0 < cell_size <= 4e7):
@@ -61,9 +66,6 @@ def split_zones(
         )
     if zones.index.has_duplicates:
         raise InputError("The zones have repeated ids. Read them with read_layer and its id key.")
-    names = [weight] if isinstance(weight, str) else list(weight or ())
-    columns = (find_column(zones, name, "The zone layer") for name in names)
-    totals = {column: counts_in(zones[column], "Zone") for column in columns}
     crs = local_crs(zones)
     shapes = np.array(zones.geometry.to_crs(crs).array, object)
     polygonal = shapely.area(shapes) > 0
@@ -88,7 +90,7 @@ def split_zones(
         )
         rest = {"zone": whole, "size": 1.0, "shape": np.asarray(zones.geometry.array)[whole]}
         cells = pd.concat([cells, pd.DataFrame(rest)]).sort_values("zone", kind="stable")
-    return _assemble(zones, cells, totals)
+    return gpd.GeoDataFrame(cells.reset_index(drop=True), geometry="shape", crs=zones.crs)
 
 
 def counts_in(column: pd.Series, noun: str) -> np.ndarray:
@@ -155,14 +157,17 @@ def _cut(cells: pd.DataFrame, shapes: np.ndarray, size: float, *, by_area: bool)
     return cut[area > 1e-9 * size**2].copy()
 
 
-def _assemble(
-    zones: gpd.GeoDataFrame, cells: pd.DataFrame, totals: dict[Any, np.ndarray]
+def shared_out(
+    zones: gpd.GeoDataFrame, cells: gpd.GeoDataFrame, weight: str | Sequence[str]
 ) -> gpd.GeoDataFrame:
-    cells = cells.reset_index(drop=True)
+    """The cells of `cells_of`, with their zones' columns and their shares of the weight."""
+    names = [weight] if isinstance(weight, str) else list(weight or ())
+    columns = (find_column(zones, name, "The zone layer") for name in names)
+    totals = {column: counts_in(zones[column], "Zone") for column in columns}
     zone, groups = cells["zone"].to_numpy(), cells.groupby("zone")["size"]
     share = (cells["size"] / groups.transform("sum")).to_numpy()
     result = zones.iloc[zone].copy()
-    result[zones.geometry.name] = gpd.array.from_shapely(cells["shape"], zones.crs)
+    result[zones.geometry.name] = gpd.array.from_shapely(cells["shape"].to_numpy(), zones.crs)
     for column, total in totals.items():
         # Multiples of a power of two add up without rounding, in any order.
         grain = np.ldexp(1.0, np.frexp(total)[1] - 32)[zone]

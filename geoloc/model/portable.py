@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from geoloc._native import in_threads
 from geoloc.model import structure as forms
 from geoloc.model.base import Objective, Rule, limits_of, loss_of
 from geoloc.model.goals import goals_in
@@ -23,6 +24,8 @@ from geoloc.model.task import Task
 from geoloc.model.trips import Proportional, Step, terms_of
 
 _PLAIN = {forms.LongestTrip: "longest", forms.LargestLoad: "busiest", forms.Differences: "envy"}
+
+_BATCH = 50_000  # costs that are put in order at a time, so that they stay in the cache
 
 
 class NotPortable(Exception):
@@ -67,7 +70,8 @@ class Portable:
         if task.gravity is not None:
             self.spec["pull"] = self._matrix(task.gravity._log_pull(problem, sites))
         if task.matrix is not None:
-            both = in_order(np.column_stack([problem._block(sites), *self._radii.values()]))
+            both = np.column_stack([problem._block(sites), *self._radii.values()])
+            both = np.vstack(in_threads(in_order, np.array_split(both, both.size // _BATCH + 1)))
             self.spec["costs"] = self._matrix(both[:, : len(sites)])
             for place, radius in zip(self._radii, both[:, len(sites) :].T, strict=True):
                 self.arrays[place] = radius

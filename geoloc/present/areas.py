@@ -1,8 +1,8 @@
 """The ground that each site serves."""
 
 import numpy as np
+import scipy  # loads ndimage on first use
 import shapely
-from scipy import ndimage
 from scipy.spatial import KDTree
 
 _MOST_POLYGONS = 50_000
@@ -137,8 +137,8 @@ def _footprint(xy: np.ndarray, centres: np.ndarray) -> shapely.Geometry:
     margin = int(3 * reach / pixel) + 2
     empty = np.ones((row.max() + margin, column.max() + margin), bool)
     empty[row, column] = False
-    grown = ndimage.distance_transform_edt(empty) <= 2 * reach / pixel
-    mask = ndimage.distance_transform_edt(grown) > reach / pixel
+    grown = scipy.ndimage.distance_transform_edt(empty) <= 2 * reach / pixel
+    mask = scipy.ndimage.distance_transform_edt(grown) > reach / pixel
     transform = Affine(pixel, 0, corner[0], 0, pixel, corner[1])
     parts = [
         shapely.geometry.shape(part)

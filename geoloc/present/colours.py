@@ -39,11 +39,19 @@ _TO_XYZ = [[0.4339, 0.3762, 0.1899], [0.2126, 0.7152, 0.0722], [0.0177, 0.1095, 
 
 
 def ramp(name: str, count: int, start: float = 0.0, stop: float = 1.0) -> list[str]:
-    """Evenly spaced colours from a stretch of a matplotlib colour map."""
-    from matplotlib import colormaps
-    from matplotlib.colors import to_hex
+    """Evenly spaced colours from a stretch of one of matplotlib's sequential colour maps.
 
-    return [to_hex(colour) for colour in colormaps[name](np.linspace(start, stop, count))]
+    Bokeh has the same tables, and they load in a fraction of the time.
+    """
+    from bokeh import palettes
+
+    # Bokeh lists ColorBrewer's schemes from dark to pale.
+    table = getattr(palettes, f"{name.title()}256") if name.islower() else None
+    table = table or getattr(palettes, f"{name}9")[::-1]
+    rgb = np.array([[*bytes.fromhex(shade[1:])] for shade in table])
+    at = np.minimum(np.linspace(start, stop, count) * 256, 255) // 1 / 255
+    mixed = [np.interp(at, np.linspace(0, 1, len(rgb)), channel) for channel in rgb.T]
+    return [f"#{colour.tobytes().hex()}" for colour in np.round(mixed).astype(np.uint8).T]
 
 
 def class_colours(count: int) -> list[str]:

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from geoloc.errors import InputError, warn
-from geoloc.io import file_digest, file_of
+from geoloc.io import checksum, file_digest, file_of
 from geoloc.present.context import Context
 from geoloc.present.gis.archive import Packed
 from geoloc.present.gis.carry import check_inputs
@@ -105,18 +105,21 @@ def _write(
     said: list[str] = []
 
     def build(folder: Path, earlier: Path | None) -> list[str]:
-        said[:] = notes
+        said[:], fresh = notes, list[str]()
         for name, surface in surfaces.items():
             surface.to_tif(folder / name)
             said.extend(_kept_if_edited(earlier / name, folder) if earlier else ())
         for name, package in packages.items():
             own = own_candidates and name == _PLAN
-            said.extend(package.write(folder / name, earlier, own_candidates=own))
+            old = earlier if earlier and (own or _may_be_edited(earlier / name)) else None
+            said.extend(package.write(folder / name, old, own_candidates=own))
+            fresh += [name] * (old is None)
         told = dataclasses.replace(context, warnings=[*context.warnings, *said])
         (folder / _REPORT).write_text(report_html(scene, told), encoding="utf-8")
         summary = summarise(scene, told)
         summary["seconds"]["outputs"] = round(time.perf_counter() - start, 3)
         summary["outputs"] = {name: file_digest(folder / name) for name in sorted(others)}
+        summary["fresh"] = {name: file_digest(folder / name) for name in fresh}
         write_summary(summary, folder / _SUMMARY)
         return [] if earlier is None else _obsolete(earlier, others, inputs)
 
@@ -126,12 +129,18 @@ def _write(
     return files
 
 
-def _listed(folder: Path) -> dict[str, str]:
-    """The checksums of the optional files that the earlier run wrote."""
+def _listed(folder: Path, key: str = "outputs") -> dict[str, str]:
+    """The checksums of files that the earlier run wrote; by default, of the optional ones."""
     try:
-        return dict(json.loads((folder / _SUMMARY).read_bytes())["outputs"])
+        return dict(json.loads((folder / _SUMMARY).read_bytes())[key])
     except (OSError, ValueError, KeyError, TypeError):
         return {}
+
+
+def _may_be_edited(old: Path) -> bool:
+    """Whether an earlier GeoPackage can hold anything of the user's, which is slow to look for."""
+    ours = _listed(old.parent, "fresh").get(old.name)
+    return old.is_file() and (ours is None or checksum(old) != ours)
 
 
 def _kept_if_edited(old: Path, folder: Path) -> list[str]:

@@ -4,6 +4,7 @@ from functools import cache
 from typing import Any
 
 import jinja2
+from jinja2.utils import htmlsafe_json_dumps
 
 
 @cache
@@ -15,10 +16,14 @@ def _environment() -> jinja2.Environment:
         lstrip_blocks=True,
         undefined=jinja2.StrictUndefined,
     )
-    # Bokeh defines an object where it first occurs, so the keys must keep their order.
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     return environment
 
 
 def render(template: str, **values: Any) -> str:
     return _environment().get_template(template).render(values)
+
+
+def script_json(value: Any) -> str:
+    """JSON that is safe inside a script element, for a large value that is rendered twice."""
+    return htmlsafe_json_dumps(value, separators=(",", ":"))

@@ -41,10 +41,18 @@ class Codec(Generic[T]):
     load: Callable[[Path], T]
 
 
-LAYER = Codec[gpd.GeoDataFrame](
-    lambda layer, folder: layer.to_parquet(folder / "layer.parquet"),
-    lambda folder: gpd.read_parquet(folder / "layer.parquet"),
-)
+def _save_layer(layer: gpd.GeoDataFrame, folder: Path) -> None:
+    """The CRS is kept as it was named, since GeoParquet's form of it is slow to parse."""
+    (folder / "crs.txt").write_text(layer.crs.srs, encoding="utf-8")
+    layer.set_crs(None, allow_override=True).to_parquet(folder / "layer.parquet")
+
+
+def _load_layer(folder: Path) -> gpd.GeoDataFrame:
+    crs = (folder / "crs.txt").read_text(encoding="utf-8")
+    return gpd.read_parquet(folder / "layer.parquet").set_crs(crs)
+
+
+LAYER = Codec[gpd.GeoDataFrame](_save_layer, _load_layer)
 
 
 @cache
@@ -64,7 +72,9 @@ def key_of(*parts: Any) -> str:
     """The hash of settings, checksums and other keys."""
 
     def plain(value: Any) -> Any:
-        return value.model_dump(exclude_none=True) if isinstance(value, BaseModel) else str(value)
+        if isinstance(value, BaseModel):  # model_dump would first build each table's serializer
+            return {key: item for key, item in value if item is not None}
+        return str(value)
 
     return hashlib.sha256(json.dumps([_software(), *parts], default=plain).encode()).hexdigest()
 
@@ -110,6 +120,11 @@ class Cache:
         if self._is_current():
             self._store(entry, key, heard, lambda folder: codec.save(result, folder))
         return result
+
+    def recall(self, key: str, check: Callable[[], None]) -> None:
+        """Issue the warnings of a slow check, from the cache if it has been made before."""
+        self.get("warnings", key, Codec[None](lambda *_: None, lambda _: None), check)
+        self.reused[:] = [kind for kind in self.reused if kind != "warnings"]
 
     def _store(self, entry: Path, key: str, heard: list[str], save: Callable[[Path], Any]) -> None:
         draft = self.folder / f"draft-{uuid.uuid4().hex}"

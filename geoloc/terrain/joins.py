@@ -4,8 +4,8 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
+import scipy  # loads ndimage on first use
 import shapely
-from scipy import ndimage
 from scipy.spatial import KDTree
 
 from geoloc.io.crs import project
@@ -45,8 +45,8 @@ class Cells:
     def _shores(self) -> list[tuple[np.ndarray, KDTree]]:
         """The passable cells beside a barrier, in a tree: those of specks, then the others."""
         passable = self._kinds > 0
-        cells = np.flatnonzero(passable & ~ndimage.binary_erosion(passable))
-        patch = ndimage.label(passable)[0].ravel()
+        cells = np.flatnonzero(passable & ~scipy.ndimage.binary_erosion(passable))
+        patch = scipy.ndimage.label(passable)[0].ravel()
         speck = np.bincount(patch)[patch[cells]] < _SPECK
         return [
             (own, KDTree(self.centres(own))) for own in (cells[speck], cells[~speck]) if len(own)
@@ -95,7 +95,7 @@ def join_roads(layout: Layout, grid: Grid, ground: Ground, cells: Cells) -> tupl
     if len(ground.heights) and layout.mode == "walk" and not roads.sloped:
         places = grid.to_cells(xy).T[::-1] + (BORDER - 0.5)
         roads = sloped(
-            roads, ndimage.map_coordinates(ground.heights, places, float, 1, cval=np.nan)
+            roads, scipy.ndimage.map_coordinates(ground.heights, places, float, 1, cval=np.nan)
         )
 
     walk = np.hypot(*(xy[node] - cells.centres(cell)).T) / grid.cell_size

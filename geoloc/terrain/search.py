@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
+import scipy  # loads ndimage on first use
 
 from geoloc._native import kernel, prefetch
 from geoloc.network.dijkstra import components
@@ -62,7 +62,7 @@ class Ground(NamedTuple):
     def lands(self) -> np.ndarray:
         # A step over a corner needs an open cell beside it, so land is joined by the cells' sides.
         land, cells = np.empty(self.size, np.int32), self.kinds.size
-        count = ndimage.label(self.kinds, output=land[:cells].reshape(self.kinds.shape)) + 1
+        count = scipy.ndimage.label(self.kinds, output=land[:cells].reshape(self.kinds.shape)) + 1
         land[cells:] = count + np.arange(self.size - cells)
         merged = components(count + self.size - cells, land[self._tails()], land[self.heads])
         return merged.astype(np.int32)[land]

@@ -8,7 +8,7 @@ import pytest
 
 import geoloc as gl
 from geoloc.study.stages import land
-from tests.study.town import WHOLE, write_heights
+from tests.study.town import DEMAND, GIVEN, MODEL, WHOLE, write_heights
 
 pytestmark = pytest.mark.usefixtures("cache")
 ALL = {"surface", "roads", "candidates", "costs"}
@@ -54,6 +54,36 @@ def test_a_changed_setting(town, old, new, kept):
     result = gl.run_study(town.study(WHOLE.replace(old, new)))
     assert set(result.reused) == kept
     assert_as_if_fresh(result, town)
+
+
+ZONES = 'path = "wards.gpkg"\nid = "ward"\nweight = "adults"\nsplit = 200\n'
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "kept"),
+    [
+        ("p = 2", "p = 3", True),
+        ('weight = "adults"', 'weight = "twice"\ncompute.twice = "2 * adults"', True),
+        ("split = 200", "split = 300", False),
+        ("split = 200", 'split = 200\nsplit_by = "area"', False),
+        ("split = 200", "split = 200\nwhere = \"ward = 'W'\"", False),
+    ],
+)
+def test_the_cells_of_split_zones(town, old, new, kept):
+    study = GIVEN.replace(DEMAND, f"[demand]\n{ZONES}") + MODEL
+    gl.run_study(town.study(study))
+    result = gl.run_study(town.study(study.replace(old, new)))
+    assert ("cells" in result.reused) == kept
+    fresh = gl.run_study(town.file, cache=False)
+    pd.testing.assert_frame_equal(result.plan.demand, fresh.plan.demand)
+
+
+def test_stored_warnings_count_the_people_of_this_run(town):
+    study = GIVEN + "max_snap = 30\n" + MODEL
+    for weight in ("people", "children", "people"):
+        result = gl.run_study(town.study(study.replace('"people"', f'"{weight}"')))
+        assert any("30 m" in text for text in result.warnings)
+        assert_as_if_fresh(result, town)
 
 
 def fewer_roads(path):

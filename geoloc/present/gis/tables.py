@@ -80,6 +80,18 @@ def drop(database: sqlite3.Connection, table: str) -> None:
         database.execute(f"DELETE FROM {register} WHERE table_name = ? COLLATE NOCASE", [table])
 
 
+@contextmanager
+def _unsynced() -> Iterator[None]:
+    """Spare GDAL its waits for the disk. The file is a draft, which is synced once it is whole."""
+    key = "OGR_SQLITE_SYNCHRONOUS"
+    before = pyogrio.get_gdal_config_option(key)
+    pyogrio.set_gdal_config_options({key: False})
+    try:
+        yield
+    finally:
+        pyogrio.set_gdal_config_options({key: before})
+
+
 def write_layer(path: Path, name: str, frame: pd.DataFrame) -> None:
     """Add a layer to a GeoPackage, or start one with it."""
     multi, kind = False, None
@@ -89,7 +101,7 @@ def write_layer(path: Path, name: str, frame: pd.DataFrame) -> None:
         kind = None if types else "Point"  # QGIS cannot add to a layer of unknown type
     # GDAL 3.6, and so QGIS 3.22, warns about the default version, 1.4.
     options = None if path.exists() else {"VERSION": "1.3"}
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), _unsynced():
         warnings.filterwarnings("ignore", "'crs' was not provided")
         warnings.filterwarnings("ignore", category=RuntimeWarning, module="pyogrio")
         pyogrio.write_dataframe(

@@ -7,6 +7,7 @@ import shapely
 
 from geoloc.present.background import STYLES, ContextLayer, Tiles, cut_to
 from geoloc.present.maps.canvas import Canvas
+from geoloc.present.maps.document import Model
 from geoloc.present.maps.webmap import Entry, Switch
 from geoloc.present.scene import Scene
 from geoloc.present.wording import heading
@@ -30,21 +31,21 @@ def in_mercator(scene: Scene) -> Scene:
 
 def draw_tiles(canvas: Canvas, scene: Scene, tiles: Tiles) -> Switch:
     """The scene must be `in_mercator`."""
-    from bokeh.models import WMTSTileSource
     from pyproj import Transformer
 
     to_web = Transformer.from_crs(scene.crs, 3857, always_xy=True)
     centre = np.array(to_web.transform(0, 0))
     scale = 1 / (to_web.transform(0, 1e3)[1] - centre[1]) * 1e3
     east, north = ((centre + math.pi * _EARTH) * scale + canvas.corner) / canvas.step
-    source = WMTSTileSource(
+    source = Model(
+        "WMTSTileSource",
         url=tiles.url,
         x_origin_offset=east,
         y_origin_offset=north,
         initial_resolution=2 * math.pi * _EARTH * scale / 256 / canvas.step,
         max_zoom=19,
     )
-    canvas.figure.add_tile(source, tags=["tiles"])
+    canvas.renderers.append(Model("TileRenderer", tile_source=source, tags=["tiles"]))
     return Switch("tiles", "Background tiles")
 
 
@@ -64,12 +65,12 @@ def draw_context(
             continue
         if len(drawn[0]):
             fill = {"fill_color": look.fill, "line_color": None}
-            canvas.figure.multi_polygons(**canvas.rings(drawn[0]), **fill, tags=tags)
+            canvas.draw("MultiPolygons", canvas.rings(drawn[0]), **fill, tags=tags)
         pen = {"line_color": look.line, "line_width": look.width}
         canvas.lines(drawn[1], **pen, tags=tags)
         if len(points):
             xy = canvas.place(shapely.get_coordinates(points))
-            canvas.figure.scatter(**xy, size=3, color=look.line, tags=tags)
+            canvas.draw("Scatter", xy, size=3, fill_color=look.line, line_color=None, tags=tags)
         key = Entry("", look.fill, "box") if len(drawn[0]) else Entry("", look.line, "line")  # type: ignore[arg-type]
         switches.append(Switch(tags[0], heading(layer.name), [key]))
     return switches

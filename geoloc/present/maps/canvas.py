@@ -1,12 +1,15 @@
 """A Bokeh figure that takes shapely geometry, and keeps the page small."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 import shapely
 
+from geoloc._native import cores, in_threads
 from geoloc.present import colours
+from geoloc.present.maps.document import Model, source
 from geoloc.present.maps.webmap import Entry, Switch
 from geoloc.present.roads import CASING, road_pens, road_ranks, with_gaps
 
@@ -17,32 +20,45 @@ class Canvas:
     """Coordinates are kept as offsets from the corner, in few digits."""
 
     def __init__(self, bounds: Sequence[float], *, metres: bool = True) -> None:
-        from bokeh import models
-        from bokeh.plotting import figure
-
         self.bounds, self.corner = tuple(bounds), np.array(bounds[:2])
         width, height = np.array(bounds[2:]) - self.corner
         self.extent, self.notes = max(width, height), list[str]()
         self.step = 2.0 ** np.floor(np.log2(self.extent / 2**15))
-        wheel = models.WheelZoomTool(zoom_on_axis=False)
-        self.figure: Any = figure(
-            tools=["pan", wheel, "zoom_in", "zoom_out", "reset"],
+        self.renderers: list[Model] = []
+        wheel = Model("WheelZoomTool", zoom_on_axis=False)
+        self._tools = [wheel, *map(Model, ("PanTool", "ZoomInTool", "ZoomOutTool", "ResetTool"))]
+        # The view starts on this frame, however far the roads or a stray site extend.
+        corners = {"x": [0, float(width / self.step)], "y": [0, float(height / self.step)]}
+        frame = self.draw("Scatter", corners, fill_alpha=0, line_alpha=0)
+        self.figure = Model(
+            "Figure",
+            tags=[float(self.step) if metres else 0],
+            renderers=self.renderers,
+            x_range=Model("DataRange1d", renderers=[frame], range_padding=0),
+            y_range=Model("DataRange1d", renderers=[frame], range_padding=0),
+            toolbar=Model("Toolbar", tools=self._tools, logo=None, active_scroll=wheel),
             toolbar_location="above",
             match_aspect=True,
             sizing_mode="stretch_both",
-            x_axis_location=None,
-            y_axis_location=None,
             min_border=0,
             outline_line_color=None,
             lod_threshold=20_000,
         )
-        self.figure.toolbar.update(logo=None, active_scroll=wheel)
-        self.figure.grid.visible = False
-        # The view starts on this frame, however far the roads or a stray site extend.
-        frame = self.figure.scatter([0, width / self.step], [0, height / self.step], alpha=0)
-        for axis in (self.figure.x_range, self.figure.y_range):
-            axis.update(renderers=[frame], range_padding=0)
-        self.figure.tags = [float(self.step) if metres else 0]
+
+    def draw(
+        self,
+        glyph: str,
+        data: Model | dict[str, Any],
+        *,
+        tags: Sequence[str] = (),
+        name: str | None = None,
+        **style: Any,
+    ) -> Model:
+        """Draw one of Bokeh's glyphs at the columns ``x`` and ``y``, or ``xs`` and ``ys``."""
+        rows = data if isinstance(data, Model) else source(data)
+        drawn = {"data_source": rows, "glyph": Model(glyph, **style)}
+        self.renderers.append(Model("GlyphRenderer", **drawn, tags=list(tags), name=name))
+        return self.renderers[-1]
 
     def place(self, xy: np.ndarray) -> dict[str, np.ndarray]:
         x, y = np.round((xy - self.corner) / self.step).astype(np.float32).T
@@ -51,7 +67,8 @@ class Canvas:
     def simplified(self, shapes: np.ndarray, most: int) -> np.ndarray | None:
         """The shapes with no more than this many points in all; None if they cannot be."""
         for tolerance in self.step * 4.0 ** np.arange(4):
-            shapes = shapely.simplify(shapes, tolerance)
+            simplify = partial(shapely.simplify, tolerance=tolerance)
+            shapes = np.concatenate(in_threads(simplify, np.array_split(shapes, cores())))
             if shapely.get_num_coordinates(shapes).sum() <= most:
                 return shapes
         return None
@@ -76,26 +93,24 @@ class Canvas:
 
     def lines(self, shapes: np.ndarray, casing: Any = None, /, **style: Any) -> None:
         """Draw lines as one glyph, which is far quicker, over any wider line that sets them off."""
-        from bokeh.models import ColumnDataSource
-
         if len(shapes):
-            source = ColumnDataSource(self.place(with_gaps(shapes)))
+            corners = source(self.place(with_gaps(shapes)))
             for pen in filter(None, [casing and style | casing, style]):
-                self.figure.line("x", "y", source=source, **pen)
+                self.draw("Line", corners, **pen)
 
     def hover(self, renderers: list[Any], rows: dict[str, str], side: str, **lookups: Any) -> None:
         """Show these ``{label: "@column"}`` on hover. ``@column{custom}`` goes through a lookup:
         a list to index, or a unit."""
-        from bokeh.models import CustomJSHover, HoverTool
-
         code = "return geoloc_text(value, lookup, column)"
         formatters = {
-            f"@{column}": CustomJSHover(args={"lookup": lookup, "column": column}, code=code)
+            f"@{column}": Model(
+                "CustomJSHover", args={"lookup": lookup, "column": column}, code=code
+            )
             for column, lookup in lookups.items()
         }
-        tool = HoverTool(renderers=renderers, tooltips=list(rows.items()), limit=1, visible=False)
-        tool.update(formatters=formatters, attachment=side, point_policy="follow_mouse")
-        self.figure.add_tools(tool)
+        tips = {"renderers": renderers, "tooltips": list(rows.items()), "formatters": formatters}
+        place = {"attachment": side, "point_policy": "follow_mouse"}
+        self._tools.append(Model("HoverTool", **tips, **place, limit=1, visible=False))
 
     def roads(self, roads: Any, shapes: np.ndarray) -> Switch:
         """Draw the roads near the map, the main ones first, for as long as they fit the page."""

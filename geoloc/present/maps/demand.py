@@ -9,6 +9,7 @@ from scipy.spatial import KDTree
 
 from geoloc.present import colours
 from geoloc.present.maps.canvas import Canvas
+from geoloc.present.maps.document import Field, colour_mapper, source
 from geoloc.present.maps.webmap import Entry, Switch
 from geoloc.present.scene import Scene
 from geoloc.present.themes import Theme, first_theme, themes_of
@@ -24,9 +25,6 @@ _OPACITY = 0.8  # so that roads and tiles show through
 
 def draw_demand(canvas: Canvas, scene: Scene) -> tuple[list[Switch], dict[str, Any]]:
     """Draw the demand. Returns the ways to colour it, and how they index its palette."""
-    from bokeh.models import ColumnDataSource
-    from bokeh.transform import linear_cmap
-
     plan, themes = scene.plan, themes_of(scene)
     rows = np.flatnonzero(np.isfinite(scene.demand_xy).all(axis=1))
     table = plan.allocation.filter(["cost", "weight", "cost_before"]).reset_index(drop=True)
@@ -53,31 +51,30 @@ def draw_demand(canvas: Canvas, scene: Scene) -> tuple[list[Switch], dict[str, A
     splits = [] if cell else _splits(scene, rows, data)
     if splits:
         tips["Split"] = "@split{custom}"
-    ids = [] if cell else [str(one) for one in plan.allocation.index[rows]]
+    ids = [] if cell else [str(one) for one in plan.allocation.index[rows].tolist()]
     if ids and sum(len(ascii(one)) + 2 for one in ids) <= _MOST_ID_BYTES:
         data["id"], tips = ids, {"Block": "@id"} | tips
 
-    source = ColumnDataSource(data, name="demand")
-    fill = linear_cmap("shade", palette, -0.5, len(palette) - 0.5)
-    style: dict[str, Any] = {"source": source, "fill_color": fill, "line_color": None}
-    style["tags"] = ["demand"]
-    figure, shapes = canvas.figure, None if cell else _polygons(canvas, scene.demand_shapes[rows])
-    if side := cell or scene.cell_size:
-        drawn = figure.rect("x", "y", side / canvas.step, side / canvas.step, **style)
-        drawn.glyph.fill_alpha = _OPACITY
+    style: dict[str, Any] = {"fill_color": Field("shade", colour_mapper(palette))}
+    style |= {"line_color": None, "tags": ["demand"]}
+    shapes = None if cell else _polygons(canvas, scene.demand_shapes[rows])
+    if side := (cell or scene.cell_size) / canvas.step:
+        glyph, style = "Rect", style | {"width": side, "height": side, "fill_alpha": _OPACITY}
     elif shapes is not None:
-        source.data.update(canvas.rings(shapes))
+        data |= canvas.rings(shapes)
+        glyph, style = "MultiPolygons", style | {"fill_alpha": _OPACITY}
         if len(shapes) <= _MOST_OUTLINES:
             style |= {"line_color": colours.MUTED, "line_alpha": 0.2, "line_width": 0.4}
-        drawn = figure.multi_polygons("xs", "ys", fill_alpha=_OPACITY, **style)
     elif len(xy) > _MOST_POLYGONS:
-        drawn = figure.scatter("x", "y", marker="square", size=2.5, name="specks", **style)
+        glyph, style = "Scatter", style | {"marker": "square", "size": 2.5, "name": "specks"}
     else:
+        glyph, style = "Circle", style | {"radius": _radius(xy, canvas.extent) / canvas.step}
         style |= {"line_color": colours.MUTED, "line_alpha": 0.35, "line_width": 0.5}
-        drawn = figure.circle("x", "y", _radius(xy, canvas.extent) / canvas.step, **style)
-        if (lost := data["site"] < 0).any():  # a black dot alone looks like an existing site
-            cross = {"marker": "x", "size": 7, "line_color": "white", "tags": ["demand"]}
-            figure.scatter(data["x"][lost], data["y"][lost], **cross)
+    drawn = canvas.draw(glyph, source(data, name="demand"), **style)
+    # A black dot alone looks like an existing site.
+    if glyph == "Circle" and (lost := data["site"] < 0).any():
+        spots = {axis: data[axis][lost] for axis in "xy"}
+        canvas.draw("Scatter", spots, marker="x", size=7, line_color="white", tags=["demand"])
     units = {"cost": plan.unit, "cost_before": plan.unit, "weight": ""}
     lookups = {"site": scene.labels} | ({"split": splits} if splits else {})
     canvas.hover([drawn], tips, "below", **lookups, **units)

@@ -13,6 +13,7 @@ from geoloc.present.context import Context
 from geoloc.present.maps.background import draw_context, draw_tiles, in_mercator
 from geoloc.present.maps.canvas import Canvas
 from geoloc.present.maps.demand import draw_demand
+from geoloc.present.maps.document import Field, Model, source
 from geoloc.present.maps.surface import draw_candidates, draw_surface
 from geoloc.present.maps.webmap import Entry, Switch, WebMap
 from geoloc.present.scene import MOST_LARGE, Scene, has_geometry, site_labels
@@ -55,7 +56,7 @@ class PlanMap(WebMap):
             drawn = canvas.roads(context.roads, scene.shapes(context.roads))
             layers += [drawn] * drawn.on
         if outline is not None:
-            canvas.figure.renderers.append(outline)
+            canvas.renderers.append(outline)
             layers.append(Switch("areas", "Service areas", [Entry("", colours.INK, "line")]))
         if served and len(scene.shared_lines):
             layers.append(_draw_flows(canvas, scene.shared_lines))
@@ -79,10 +80,8 @@ class PlanMap(WebMap):
         return self._key | known
 
 
-def _draw_areas(canvas: Canvas, scene: Scene, shapes: np.ndarray) -> Any:
+def _draw_areas(canvas: Canvas, scene: Scene, shapes: np.ndarray) -> Model:
     """Draw the areas' tints, and return their outlines for drawing over the demand."""
-    from bokeh.models import ColumnDataSource
-
     sites = np.array(list(scene.areas))
     order = np.argsort(scene.new[sites], kind="stable")
     new = scene.new[sites[order]]
@@ -92,27 +91,24 @@ def _draw_areas(canvas: Canvas, scene: Scene, shapes: np.ndarray) -> Any:
         "width": np.where(new, 1.1, 0.6),
         "opacity": np.where(new, 0.9, 0.3),
     }
-    areas = {"xs": "xs", "ys": "ys", "source": ColumnDataSource(data)}
-    tint = {"fill_color": "colour", "fill_alpha": 0.35, "line_color": None}
-    canvas.figure.multi_polygons(**areas, **tint, tags=["areas", "site"])
-    edge = {"line_color": colours.INK, "line_width": "width", "line_alpha": "opacity"}
-    canvas.figure.multi_polygons(
-        **areas, **edge, fill_color=None, line_join="round", tags=["areas"]
-    )
-    return canvas.figure.renderers.pop()
+    areas = source(data)
+    tint: dict[str, Any] = {"fill_color": Field("colour"), "fill_alpha": 0.35, "line_color": None}
+    canvas.draw("MultiPolygons", areas, **tint, tags=["areas", "site"])
+    edge: dict[str, Any] = {"line_width": Field("width"), "line_alpha": Field("opacity")}
+    edge |= {"line_color": colours.INK, "line_join": "round", "fill_color": None}
+    canvas.draw("MultiPolygons", areas, **edge, tags=["areas"])
+    return canvas.renderers.pop()
 
 
 def _draw_flows(canvas: Canvas, ends: np.ndarray) -> Switch:
     xy = np.concatenate([ends, np.full((len(ends), 1, 2), np.nan)], axis=1).reshape(-1, 2)
-    canvas.figure.line(**canvas.place(xy), line_color=colours.FLOW, line_width=1.2, tags=["flows"])
+    canvas.draw("Line", canvas.place(xy), line_color=colours.FLOW, line_width=1.2, tags=["flows"])
     return Switch("flows", "Parts of split blocks", [Entry("", colours.FLOW, "line")])
 
 
 def _draw_sites(canvas: Canvas, scene: Scene) -> list[Switch]:
     """Every kind of mark is there even if empty, since a reader may open or close sites."""
-    from bokeh.models import ColumnDataSource
-
-    plan, figure, sites = scene.plan, canvas.figure, scene.names.sites
+    plan, sites = scene.plan, scene.names.sites
     labels = dict(zip(scene.open_rows.tolist(), scene.labels, strict=True))
     figures = plan.sites.reindex(columns=["load", "mean_cost"]).astype(float)
     figures = figures.assign(colour=scene.colours).set_axis(scene.open_rows)
@@ -149,22 +145,21 @@ def _draw_sites(canvas: Canvas, scene: Scene) -> list[Switch]:
         data: dict[str, Any] = {x: own[x].to_numpy(np.float32) for x in ("load", "mean_cost")}
         data |= {"label": names, "colour": own["colour"].fillna(key.colour).tolist()}
         data["role"] = ["competitor" if role == "rivals" else role] * len(rows)
-        drawn = {"source": ColumnDataSource(data | canvas.place(scene.xy(frame))), "tags": [role]}
-        marks.append(figure.scatter("x", "y", **drawn, **look, name=role))
+        drawn = source(data | canvas.place(scene.xy(frame)))
+        marks.append(canvas.draw("Scatter", drawn, **look, name=role, tags=[role]))
         if role == "new":
-            star = {"marker": "star", "fill_color": "colour", "line_color": colours.INK}
-            figure.scatter("x", "y", **drawn, **star, size=size - 2)
+            look |= {"marker": "star", "fill_color": Field("colour"), "size": size - 2}
+            canvas.draw("Scatter", drawn, **look, tags=[role])
         switches += [Switch(role, key.label, [key])] * bool(len(rows))
-    ring = {"size": 26, "fill_color": None, "line_color": colours.FLOW, "line_width": 3}
-    figure.scatter([], [], **ring, name="pointer")
+    ring: dict[str, Any] = {"fill_color": None, "line_color": colours.FLOW, "line_width": 3}
+    canvas.draw("Scatter", {"x": [], "y": []}, size=26, **ring, name="pointer")
     # The page places the names, afresh at each zoom.
     empty = {column: list[Any]() for column in ("x", "y", "dx", "dy", "text", "size", "style")}
-    font = {"text_font_size": "size", "text_font_style": "style", "text_color": colours.INK}
-    box = {"background_fill_color": "#ffffffd0", "padding": (1, 3), "border_radius": 3}
-    place = {"anchor": "center", "x_offset": "dx", "y_offset": "dy", "tags": ["names"]}
-    figure.text(
-        "x", "y", "text", source=ColumnDataSource(empty, name="names"), **font, **box, **place
-    )
+    font: dict[str, Any] = {"text_font_size": Field("size"), "text_font_style": Field("style")}
+    font |= {"text_color": colours.INK, "background_fill_color": "#ffffffd0"}
+    box: dict[str, Any] = {"x_offset": Field("dx"), "y_offset": Field("dy"), "anchor": "center"}
+    box |= {"padding": (1, 3), "border_radius": 3}
+    canvas.draw("Text", source(empty, name="names"), **font, **box, tags=["names"])
     tips = {heading(scene.names.site): "@label (@role)"}
     if scene.has_trips and not scene.aims_at("market_share"):
         tips |= {"Load": "@load{custom}", "Mean trip": "@mean_cost{custom}"}

@@ -7,6 +7,7 @@ import shapely
 
 from geoloc.present import colours
 from geoloc.present.maps.canvas import Canvas
+from geoloc.present.maps.document import colour_mapper
 from geoloc.present.maps.webmap import Entry, Switch, WebMap
 from geoloc.present.scene import has_geometry, scores_in, site_labels
 
@@ -29,8 +30,6 @@ def surface_map(surface: Any, *, sites: Any = None, roads: Any = None) -> WebMap
 
 
 def draw_surface(canvas: Canvas, surface: Any, crs: Any) -> Switch:
-    from bokeh.models import LinearColorMapper
-
     scores, (west, east, south, north) = scores_in(surface, crs, _PIXELS)
     # A byte per cell: the score in steps, and a last value for no score.
     levels = np.where(np.isnan(scores), _LEVELS + 1, np.round(scores.clip(0, 1) * _LEVELS))
@@ -38,13 +37,14 @@ def draw_surface(canvas: Canvas, surface: Any, crs: Any) -> Switch:
     ramp = colours.class_colours(len(surface.labels))
     ranks = len(ramp) - 1 - np.searchsorted(np.asarray(surface.breaks)[1:-1], steps, side="right")
     palette = [*(ramp[rank] for rank in ranks), "#ffffff00"]
-    image = canvas.figure.image(
-        image=[levels[::-1].astype(np.uint8)],
+    image = canvas.draw(
+        "Image",
+        {"image": [levels[::-1].astype(np.uint8)]},
         x=(west - canvas.corner[0]) / canvas.step,
         y=(south - canvas.corner[1]) / canvas.step,
         dw=(east - west) / canvas.step,
         dh=(north - south) / canvas.step,
-        color_mapper=LinearColorMapper(palette=palette, low=-0.5, high=len(palette) - 0.5),
+        color_mapper=colour_mapper(palette),
         tags=["surface"],
     )
     title = str(surface.name).capitalize()
@@ -60,9 +60,7 @@ def draw_candidates(canvas: Canvas, sites: Any, xy: np.ndarray, *, on: bool) -> 
     if "suitability" in sites and sites["suitability"].dtype.kind == "f":
         data["score"] = sites["suitability"].to_numpy(np.float32, na_value=np.nan)
         rows["Suitability"] = "@score{custom}"
-    style = {"size": 5, "fill_color": "white", "line_color": colours.INK}
-    dots = canvas.figure.scatter(
-        "x", "y", source=data, **style, name="candidates", tags=["candidates"]
-    )
+    style: dict[str, Any] = {"size": 5, "fill_color": "white", "line_color": colours.INK}
+    dots = canvas.draw("Scatter", data, **style, name="candidates", tags=["candidates"])
     canvas.hover([dots], rows, "left", score="")
     return Switch("candidates", "Candidates", [Entry("", colours.INK, "ring")], on=on)

@@ -4,10 +4,10 @@ import os
 from dataclasses import dataclass, field
 from html import escape
 from pathlib import Path
-from typing import Any
 
 from geoloc.io import replacing
-from geoloc.present.pages import render
+from geoloc.present.maps.document import Model, json_item
+from geoloc.present.pages import render, script_json
 
 
 @dataclass(frozen=True)
@@ -42,19 +42,17 @@ class WebMap:
 
     def __init__(
         self,
-        figure: Any,
+        figure: Model,
         themes: list[Switch],
         layers: list[Switch],
         note: str = "",
         origin: str = "",
     ) -> None:
-        from bokeh.embed import json_item
-
         off = {one.key for one in layers if not one.on} | {one.key for one in themes[1:]}
-        for renderer in figure.renderers:
-            renderer.tags = getattr(renderer, "glyph", renderer).tags  # a drawing method's go there
-            renderer.visible = not off.intersection(renderer.tags)
-        self._parts = {"item": json_item(figure), "themes": themes, "layers": layers, "note": note}
+        for renderer in figure.properties["renderers"]:
+            renderer.properties["visible"] = not off.intersection(renderer.properties["tags"])
+        item = script_json(json_item(figure))
+        self._parts = {"item": item, "themes": themes, "layers": layers, "note": note}
         self._origin = origin  # of the tiles: the only server that the page may ask
 
     def __repr__(self) -> str:

@@ -16,7 +16,8 @@ class Places:
         self._scene, self._crs = scene, scene.crs
         self._names = np.empty(0, object)
         if has_geometry(roads) and "name" in roads and scene.crs is not None:
-            named = roads[[isinstance(name, str) and bool(name.strip()) for name in roads["name"]]]
+            names = roads["name"].to_numpy(object)
+            named = roads[[isinstance(name, str) and bool(name.strip()) for name in names]]
             self._names = named["name"].to_numpy(object)
             self._tree = shapely.STRtree(scene.shapes(named))
 

@@ -9,7 +9,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.cluster.hierarchy import linkage
 from scipy.spatial.distance import squareform
 
 
@@ -35,6 +34,8 @@ class Groups:
     @classmethod
     def alike(cls, appeal: np.ndarray) -> "Groups":
         """Join first the sites that appeal to the same rows. ``appeal`` is sites by rows."""
+        from scipy.cluster.hierarchy import linkage
+
         size = len(appeal)
         parent, members = np.full(2 * size, 2 * size - 1), np.eye(2 * size, size)
         parent[-1], members[-1] = -1, 1.0

@@ -11,8 +11,10 @@ from geoloc.io.columns import fold
 from geoloc.io.merging import ROWS
 from geoloc.io.population import GRID, PEOPLE
 from geoloc.io.where import mentions
+from geoloc.io.zones import cells_of, shared_out
 from geoloc.model.values import per_row
 from geoloc.study import schema
+from geoloc.study.cache import LAYER, digest_of, key_of
 from geoloc.study.stages import given, roads
 from geoloc.study.workspace import Workspace, stage
 
@@ -102,7 +104,7 @@ def demand(work: Workspace) -> pd.DataFrame | None:
             raise InputError('split_by = "roads" needs a [network].')
         along = None if spec.split_by == "area" else roads.lines(work)
         try:
-            frame = io.split_zones(frame, cell_size=spec.split, weight=counts, along=along)
+            frame = shared_out(frame, _cells(work, frame, spec.split, along), counts)
         except InputError as error:
             raise InputError(str(error).replace("cell_size", "split")) from None
     if spec.merge is not None:
@@ -115,6 +117,11 @@ def demand(work: Workspace) -> pd.DataFrame | None:
     late = _late_joins(work)
     rest = spec.model_copy(update={"fill": _fills(spec, late.values())[1], "compute": {}})
     return given.completed(work, frame, rest, "demand", skip=set(range(len(spec.join))) - set(late))
+
+
+def _cells(work: Workspace, zones: Any, size: float, along: Any) -> Any:
+    key = key_of(digest_of(zones), size, along is not None and roads.key(work))
+    return work.cache.get("cells", key, LAYER, lambda: cells_of(zones, size, along))
 
 
 @stage("read", "existing")

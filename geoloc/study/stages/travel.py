@@ -111,7 +111,10 @@ def _measured(
         others = [message for message in heard if weight is None or DEMAND_ROWS not in message]
         repeat(others)
         if len(others) < len(heard):
-            report_demand(ground.travel(work), origins, weight, **trip)
+            work.cache.recall(
+                key_of(key, weight, pd.util.hash_pandas_object(origins[weight]).sum()),
+                lambda: report_demand(ground.travel(work), origins, weight, **trip),
+            )
         return costs
 
 

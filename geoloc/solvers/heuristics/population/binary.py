@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import brentq
 
 from geoloc.solvers.heuristics.population.run import Population, Run, badness, ranked, roulette
 
@@ -66,6 +65,8 @@ class BinaryGA(Population):
 
 def wheel(bad: np.ndarray) -> np.ndarray:
     """``exp(−β·bad)``, with the β that gives the better half its share, as near as ties allow."""
+    from scipy.optimize import brentq
+
     bad = bad - bad.min()
     rising = np.sort(bad)
 
