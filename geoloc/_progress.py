@@ -1,17 +1,35 @@
 """Progress bars that appear only for long work, in a terminal or a notebook."""
 
+import io
 import os
 import sys
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
+
+# While there is one, it is told each bar's label and its share done, and no bar is drawn.
+observers: list[Callable[[str, float], None]] = []
+
+
+def _relay(label: str, total: float | None) -> Any:
+    from tqdm import tqdm
+
+    class Relay(tqdm):
+        def display(self, *_: Any, **__: Any) -> None:
+            observers[-1](label, self.n / total if total else 0)
+
+    return Relay(total=total, delay=0.3, mininterval=0.3, file=io.StringIO())
 
 
 @contextmanager
 def progress(label: str, total: float | None = None) -> Iterator[Any]:
     """A tqdm bar. ``GEOLOC_PROGRESS=0`` switches the bars off."""
+    if observers:
+        with _relay(label, total) as bar:
+            yield bar
+        return
     notebook = "ipykernel" in sys.modules
     terminal = sys.stderr is not None and sys.stderr.isatty()
     shown = (notebook or terminal) and os.environ.get("GEOLOC_PROGRESS") != "0"

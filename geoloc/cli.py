@@ -2,7 +2,7 @@
 
 import gc
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Annotated, NoReturn
@@ -98,6 +98,34 @@ def example(
 
 
 @app.command()
+def init(
+    folder: Annotated[Path, typer.Argument(metavar="FOLDER", help="The folder of your data.")],
+    name: Annotated[str, typer.Option(metavar="FILE", help="The study's file.")] = "study.toml",
+) -> None:
+    """Write a first study from the files in a folder. It overwrites nothing."""
+    with _plain_errors():
+        from geoloc.study.starter import start_study
+        from geoloc.study.terminal import say
+
+        study, remarks = start_study(folder, name)
+        say("\n".join(remarks))
+        say(f'\nWrote {study}. Check its guesses, and run:\n  geoloc run "{study}"')
+
+
+@app.command()
+def schema(
+    out: Annotated[
+        Path | None, typer.Option("--out", "-o", metavar="FILE", help="Write it to this file.")
+    ] = None,
+) -> None:
+    """Print the study file's JSON Schema, for editors."""
+    with _plain_errors():
+        from geoloc.study.json_schema import print_schema
+
+        print_schema(out)
+
+
+@app.command()
 def decide(
     study: Study,
     out: Out = None,
@@ -116,22 +144,69 @@ def decide(
             terminal.show_result(result)
 
 
+qgis = typer.Typer(help="Set up the QGIS plugin.", no_args_is_help=True, rich_markup_mode=None)
+app.add_typer(qgis, name="qgis")
+
+
+@qgis.command()
+def install(
+    profile: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="A QGIS profile folder; by default the one in use."),
+    ] = None,
+) -> None:
+    """Install the plugin, pointed at this Python, and switch it on."""
+    with _plain_errors():
+        from geoloc.qgis_bridge.install import install_plugin
+
+        for folder in install_plugin(profile):
+            print(f"Installed in {folder}")
+    print("Start QGIS again, and look for geoloc in the Processing Toolbox.")
+
+
+@qgis.command("zip")
+def zip_plugin(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="The zip to write.")] = Path(
+        "geoloc_qgis.zip"
+    ),
+) -> None:
+    """Build the plugin as a zip, for Plugins > Install from ZIP on any machine."""
+    with _plain_errors():
+        from geoloc.qgis_bridge.install import write_zip
+
+        print(f"Wrote {write_zip(file)}")
+
+
+@qgis.command(hidden=True)
+def serve() -> None:
+    """Do one run for the plugin, which speaks on standard input and output."""
+    from geoloc.qgis_bridge.channel import Channel
+
+    channel = Channel()
+    with _plain_errors(channel.tell):
+        from geoloc.qgis_bridge.serving import serve_run
+
+        serve_run(channel)
+
+
 def _beside(study: str) -> Path:
     path = Path(study).expanduser()
     return (path if path.is_dir() else path.parent) / "out"
 
 
 @contextmanager
-def _plain_errors() -> Iterator[None]:
+def _plain_errors(tell: Callable[[str, str], None] | None = None) -> Iterator[None]:
     """Print warnings as sentences, and turn a user's mistake into a message and an exit code."""
     with _loading():
         from geoloc.study.journal import listening
         from geoloc.study.terminal import say
 
+    def on_stderr(kind: str, text: str) -> None:
+        say(f"Warning: {text}" if kind == "warning" else text, sys.stderr)
+
     def leave(code: int, message: str) -> NoReturn:
-        for text in heard:
-            say(f"Warning: {text}", sys.stderr)
-        say(message, sys.stderr)
+        for kind, text in [*(("warning", text) for text in heard), ("error", message)]:
+            (tell or on_stderr)(kind, text)
         raise typer.Exit(code)
 
     with listening(pass_on=False) as heard:

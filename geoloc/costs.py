@@ -133,6 +133,11 @@ def lists_of(matrix: SparseCosts) -> CostLists:
     return CostLists(*arrays, matrix._source, matrix._exact, matrix._block, matrix._nearest)
 
 
+def least_costs(matrix: SparseCosts) -> np.ndarray:
+    """Each row's cost to its nearest site."""
+    return matrix._nearest(np.arange(matrix.shape[1]))[1]
+
+
 class _Joined:
     """The source of several truncated matrices, one below another."""
 

@@ -72,7 +72,7 @@ def current():
             found |= {f"{name} is {x.__name__}": [] for x in value.__mro__[1:] if _public(x)}
     for kind in results():
         found |= members(kind.__name__, kind)
-    for name, command in typer.main.get_command(app).commands.items():
+    for name, command in commands(typer.main.get_command(app)):
         options = [x for x in command.params if x.param_type_name == "option"]
         arguments = [x.name + "=" * (not x.required) for x in command.params if x not in options]
         flags = [
@@ -80,6 +80,15 @@ def current():
         ]
         found[f"geoloc {name}"] = [*arguments, "*", *flags]
     return dict(sorted(found.items()))
+
+
+def commands(group):
+    """Each command by its words, such as "qgis install"."""
+    for name, command in group.commands.items():
+        if hasattr(command, "commands"):
+            yield from ((f"{name} {inner}", one) for inner, one in commands(command))
+        else:
+            yield name, command
 
 
 def _public(kind):

@@ -87,6 +87,15 @@ def read_osm(
     return gpd.GeoDataFrame(frame, geometry=gpd.array.from_shapely(found.shapes.copy(), crs=4326))
 
 
+def has_key(path: Path, key: str) -> bool:
+    """Whether any way of the file has this tag."""
+    import osmium
+
+    with osm_file(path, ordered=False) as file:
+        ways = osmium.FileProcessor(file, osmium.osm.WAY).with_filter(osmium.filter.KeyFilter(key))
+        return any(True for _ in ways)
+
+
 def _column(values: list[str | None], as_typed: bool) -> pd.Series:
     """Numbers where every value is a plain one, as for ``beds``; else text."""
     distinct = pd.Series(list(set(values) - {None}), dtype=object)

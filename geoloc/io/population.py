@@ -24,7 +24,7 @@ _BLOCK = 2048
 _EQUAL_AREA = 6933  # the EPSG code of a cylindrical projection
 _BYTES_PER_ROW = 400
 _CROWDED = 200_000  # people per km²: no whole town is as dense
-_DENSITY = re.compile(r"densi|dichte|(?<![a-z])(pd|dens|popden|ppha?|ppkm2?|per.?km2?)(?![a-z])")
+DENSITY = re.compile(r"densi|dichte|(?<![a-z])(pd|dens|popden|ppha?|ppkm2?|per.?km2?)(?![a-z])")
 
 
 def read_population(
@@ -159,7 +159,7 @@ def _check_unit(raster: Raster) -> None:
             f"{name} holds densities ({raster.unit}), which were multiplied by each cell's area "
             "to count the people."
         )
-    elif raster.unit is None and _DENSITY.search(name.lower()):
+    elif raster.unit is None and DENSITY.search(name.lower()):
         raise InputError(
             f"By its name, {name} holds densities, which do not add up to a number of people. "
             'Say what it holds: unit = "per_km2" or "per_ha", or "per_cell" for counts.'

@@ -16,6 +16,12 @@ from geoloc.io.services import fetch_whole
 from geoloc.io.storage import PathLike, composed
 
 
+class SeveralLayers(InputError):
+    """A file has these layers or sheets, and none was chosen."""
+
+    names: list[str]
+
+
 def is_url(source: object) -> bool:
     """Whether a source is an http or https address."""
     return isinstance(source, str) and source.lower().startswith(("http://", "https://"))
@@ -84,9 +90,11 @@ def choose_layer(names: list[str], layer: str | None, file: str, kind: str = "la
         if not names:
             raise InputError(f"{file} holds no {kind} with data. Check that it is the right file.")
         listed = ", ".join(map(repr, names[:20]))
-        raise InputError(
+        error = SeveralLayers(
             f'{file} holds {len(names)} {kind}s: {listed}. Choose one with layer = "{names[0]}".'
         )
+        error.names = names
+        raise error
     wanted = composed(str(layer)).strip().casefold()
     alike = [name for name in names if composed(name).strip().casefold() == wanted]
     if layer in names or len(alike) == 1:

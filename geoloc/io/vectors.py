@@ -35,7 +35,7 @@ _SIGNATURES = {
     ".geoparquet": b"PAR1",
 }
 _JSON = (".geojson", ".json")
-_LAYERS = (*_SIGNATURES, ".geojson", ".gdb", *placemarks.SUFFIXES)
+LAYER_SUFFIXES = (*_SIGNATURES, ".geojson", ".gdb", *placemarks.SUFFIXES)
 _LAYERED = (".gpkg", ".gdb", *WORKBOOK_SUFFIXES, *placemarks.SUFFIXES)
 _NOT_DATA = ("layer_styles", "qgis_projects")
 _FORMATS = (
@@ -71,7 +71,7 @@ def file_of(path: Path, layer: str | None) -> Path:
 def _member(folder: Path, layer: str | None, name: str) -> tuple[Path, str | None]:
     found = sorted(p for depth in ("*", "*/*", "*/*/*") for p in folder.glob(depth))
     found = [path for path in found if "/." not in f"/{path.relative_to(folder).as_posix()}"]
-    layers = [path for path in found if path.suffix.lower() in _LAYERS]
+    layers = [path for path in found if path.suffix.lower() in LAYER_SUFFIXES]
     tables = [path for path in found if path.suffix.lower() in (*TABLE_SUFFIXES, ".json")]
     files = layers or [path for path in tables if path.suffix.lower() != ".txt"] or tables
     if len(files) == 1 and files[0].suffix.lower() in _LAYERED:
@@ -89,7 +89,7 @@ def read_vector(path: Path, layer: str | None, encoding: str | None, asked: str)
         raise InputError(f"{name} is a road graph, not a layer. Read it with Network.from_file.")
     if suffix in (".pbf", ".osm"):
         raise InputError(f"{name} is OpenStreetMap data. Read it as a layer, with tags.")
-    if suffix not in (*_LAYERS, *_JSON) or (suffix == ".gdb") != path.is_dir():
+    if suffix not in (*LAYER_SUFFIXES, *_JSON) or (suffix == ".gdb") != path.is_dir():
         reason = "can point to other files and addresses" if suffix == ".vrt" else "is not read"
         raise InputError(f"{name} is of a kind that {reason}. {_FORMATS}")
     start = b"" if path.is_dir() else head(path)

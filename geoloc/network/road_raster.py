@@ -12,7 +12,7 @@ from geoloc.network.roads import Roads
 from geoloc.network.site_graph import Points
 from geoloc.network.travel import Trip
 from geoloc.network.travel_time import TravelTime
-from geoloc.suitability.grid import Grid, Window
+from geoloc.suitability.grid import Grid, Window, round_size
 from geoloc.suitability.options import positive
 
 _CELLS = 1_000_000  # at most, by default
@@ -34,9 +34,7 @@ def around_roads(
     margin = min(trip.max_snap, limit / trip.pace, max(*(high - low), 1000))
     low, high = low - margin, high + margin
     if cell_size is None:
-        least = max(math.sqrt((high - low).prod() / _CELLS), _FINEST)
-        power = 10 ** math.floor(math.log10(least))
-        cell_size = next(power * k for k in (1, 2, 2.5, 5, 10) if power * k >= least)
+        cell_size = round_size(max(math.sqrt((high - low).prod() / _CELLS), _FINEST))
     grid = Grid.over(np.append(low, high), roads.crs, positive(cell_size, "cell_size"), 256)
     require(12.0 * math.prod(grid.shape), "The travel-time raster", "Raise cell_size.")
     values = np.empty(grid.shape, np.float32)

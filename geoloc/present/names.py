@@ -26,8 +26,12 @@ class Names:
 
     @classmethod
     def of(cls, plan: Plan) -> Names:
-        people = _PEOPLE.match(str(plan.details.get("weight")))
-        return cls(**{"demand": "people" if people else "demand"} | plan.details.get("names", {}))
+        return cls.given(plan.details.get("weight"), plan.details.get("names", {}))
+
+    @classmethod
+    def given(cls, weight: object, names: dict[str, str]) -> Names:
+        """The user's own names, or else those that the weight's column suggests."""
+        return cls(**{"demand": "people" if _PEOPLE.match(str(weight)) else "demand"} | names)
 
     @property
     def counted(self) -> bool:

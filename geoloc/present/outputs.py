@@ -7,16 +7,18 @@ import json
 import os
 import shutil
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from geoloc.errors import InputError, warn
 from geoloc.io import checksum, file_digest, file_of
 from geoloc.present.context import Context
 from geoloc.present.gis.archive import Packed
 from geoloc.present.gis.carry import check_inputs
+from geoloc.present.gis.package import Package
 from geoloc.present.gis.rasters import raster_layers
 from geoloc.present.gis.write import plan_package, plans_package
 from geoloc.present.publish import publish, stamp
@@ -32,9 +34,10 @@ if TYPE_CHECKING:
 PathLike = str | os.PathLike[str]
 Input = PathLike | tuple[PathLike, str | None]
 
-_PLAN, _SUMMARY, _REPORT, _SURFACE = "plan.gpkg", "summary.json", "report.html", "suitability.tif"
+PLAN, _SUMMARY, _REPORT, SURFACE = "plan.gpkg", "summary.json", "report.html", "suitability.tif"
 _ROBUSTNESS = "robustness.tif"
-_RASTERS = (_SURFACE, _ROBUSTNESS, DEMAND_FILE, *TIME_FILES.values())
+_OPTIONAL = (SURFACE, _ROBUSTNESS, DEMAND_FILE, *TIME_FILES.values())
+_OPTIONAL += ("suitability.gpkg", "travel_time.gpkg")  # of a study that stopped short of a plan
 
 
 def check_folder(folder: PathLike, *, inputs: Iterable[Input] = (), surface: bool = True) -> None:
@@ -53,7 +56,7 @@ def check_folder(folder: PathLike, *, inputs: Iterable[Input] = (), surface: boo
         raise InputError(f"{nearest} is a file, so {folder} cannot be the output folder.")
     if not os.access(nearest, os.W_OK):
         raise InputError(f"{nearest} is read-only. Choose another output folder.")
-    _check_inputs(target, list(inputs), [_SUMMARY, _REPORT, *[_SURFACE] * surface])
+    _check_inputs(target, list(inputs), [_SUMMARY, _REPORT, *[SURFACE] * surface])
 
 
 def write_outputs(
@@ -78,29 +81,44 @@ def write_outputs(
     start = time.perf_counter()
     target = Path(folder).expanduser().resolve()
     with safekeeping(plan, target) as (scene, packed):
-        files = _write(scene, packed, target, context or Context(), list(inputs), start)
-    return {file.name: file for file in files}
+        return _write(scene, packed, target, context or Context(), list(inputs), start)
 
 
 def _write(
     scene: Scene, packed: Packed, target: Path, context: Context, inputs: list[Input], start: float
-) -> list[Path]:
+) -> dict[str, Path]:
     notes: list[str] = []
     rasters = raster_layers(DemandCells.of(scene.plan), context.reach)
     for name in [name for name in rasters if _layers_read(target / name, inputs)]:
         notes.append(f"{name} is an input, so the raster of that name was not written.")
         del rasters[name]
     package = plan_package(scene, context, packed, notes)
-    packages = {_PLAN: dataclasses.replace(package, rasters=rasters)}
+    packages = {PLAN: dataclasses.replace(package, rasters=rasters)}
     for title, name in context.tradeoff_files().items():
         result = context.titled_tradeoffs()[title]
         plans = zip(result.table.index, result.plans, strict=True)
         if found := {label: plan for label, plan in plans if plan is not None}:
             packages[name] = plans_package(found, result.table, [])
-    surfaces = {_SURFACE: context.surface, _ROBUSTNESS: context.robustness}
+    surfaces = {SURFACE: context.surface, _ROBUSTNESS: context.robustness}
     surfaces = {name: surface for name, surface in surfaces.items() if surface is not None}
     surfaces |= {name: raster.source for name, raster in rasters.items()}
-    others = [*packages.keys() - {_PLAN}, *surfaces]
+    report, summary = partial(report_html, scene), partial(summarise, scene)
+    return write_set(target, packages, surfaces, report, summary, context, notes, inputs, start)
+
+
+def write_set(
+    target: Path,
+    packages: dict[str, Package],
+    surfaces: dict[str, Any],
+    report: Callable[[Context], str],
+    summary_of: Callable[[Context], dict[str, Any]],
+    context: Context,
+    notes: list[str],
+    inputs: list[Input],
+    start: float,
+) -> dict[str, Path]:
+    """Publish these files, with a report and a summary that tell of anything set aside."""
+    others = [*packages.keys() - {PLAN}, *surfaces]
     own_candidates = _check_inputs(target, inputs, [_SUMMARY, _REPORT, *others])
     said: list[str] = []
 
@@ -110,13 +128,13 @@ def _write(
             surface.to_tif(folder / name)
             said.extend(_kept_if_edited(earlier / name, folder) if earlier else ())
         for name, package in packages.items():
-            own = own_candidates and name == _PLAN
+            own = own_candidates and name == PLAN
             old = earlier if earlier and (own or _may_be_edited(earlier / name)) else None
             said.extend(package.write(folder / name, old, own_candidates=own))
             fresh += [name] * (old is None)
         told = dataclasses.replace(context, warnings=[*context.warnings, *said])
-        (folder / _REPORT).write_text(report_html(scene, told), encoding="utf-8")
-        summary = summarise(scene, told)
+        (folder / _REPORT).write_text(report(told), encoding="utf-8")
+        summary = summary_of(told)
         summary["seconds"]["outputs"] = round(time.perf_counter() - start, 3)
         summary["outputs"] = {name: file_digest(folder / name) for name in sorted(others)}
         summary["fresh"] = {name: file_digest(folder / name) for name in fresh}
@@ -126,7 +144,7 @@ def _write(
     files = publish(target, build, list(packages))
     for note in said:
         warn(note)
-    return files
+    return {file.name: file for file in files}
 
 
 def _listed(folder: Path, key: str = "outputs") -> dict[str, str]:
@@ -163,7 +181,7 @@ def _obsolete(folder: Path, written: list[str], inputs: list[Input]) -> list[str
     listed = _listed(folder)
     gone = [
         file.name
-        for file in (*(folder / name for name in _RASTERS), *folder.glob("tradeoffs*.gpkg"))
+        for file in (*(folder / name for name in _OPTIONAL), *folder.glob("tradeoffs*.gpkg"))
         if file.name in listed.keys() - written
         and file.is_file()
         and not _layers_read(file, inputs)
@@ -193,5 +211,5 @@ def _check_inputs(folder: Path, inputs: list[Input], names: list[str]) -> bool:
                 f"{folder / name} is an input, and the run would overwrite it. Choose another "
                 "output folder, or rename the input."
             )
-    layers = _layers_read(folder / _PLAN, inputs)
-    return bool(layers) and check_inputs(folder / _PLAN, layers)
+    layers = _layers_read(folder / PLAN, inputs)
+    return bool(layers) and check_inputs(folder / PLAN, layers)

@@ -74,10 +74,10 @@ def publish(folder: Path, build: Build, databases: Sequence[str] = ()) -> list[P
 
 
 def _publish(folder: Path, stage: Path, build: Build, databases: list[Path]) -> list[Path]:
-    obstacle = _obstacle(databases)
+    obstacle = obstacle_to(databases)
     before = _versions(databases)
     obsolete = build(stage, folder if all(map(_readable, databases)) else None)
-    obstacle = obstacle or _obstacle(databases)
+    obstacle = obstacle or obstacle_to(databases)
     if not obstacle and _versions(databases) != before:
         obstacle = f"Another program changed {databases[0]} while it was being replaced."
     for file in stage.iterdir():
@@ -115,7 +115,7 @@ def _readable(path: Path) -> bool:
     return not _refuses(path, "SELECT count(*) FROM sqlite_master")
 
 
-def _obstacle(databases: list[Path]) -> str:
+def obstacle_to(databases: list[Path]) -> str:
     """Why one of these cannot be replaced now, if so.
 
     QGIS holds a GeoPackage in write-ahead mode, where only the exclusive locking mode notices an

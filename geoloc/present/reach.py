@@ -49,10 +49,10 @@ class Reach:
     routes: Any = None
 
 
-def time_bands(plan: Plan, radii: Sequence[float] = ()) -> list[float]:
+def time_bands(minutes: pd.Series, weight: pd.Series, radii: Sequence[float] = ()) -> list[float]:
     """A few round times that span most people's trips, and the limits that the model sets."""
-    rows = plan.allocation[np.isfinite(plan.allocation["cost"]) & (plan.allocation["weight"] > 0)]
-    costs, weights = np.append(rows["cost"], 0), np.append(rows["weight"], 1e-9)
+    counted = np.isfinite(minutes) & (weight > 0)
+    costs, weights = np.append(minutes[counted], 0), np.append(weight[counted], 1e-9)
     top = np.quantile(costs, 0.9, weights=weights, method="inverted_cdf")
     return sorted({*_MINUTES[: np.searchsorted(_MINUTES, top) + 1][-_BANDS:], *radii})
 

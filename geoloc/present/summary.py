@@ -67,9 +67,8 @@ def summarise(scene: Scene, context: Context) -> dict[str, Any]:
     plan = scene.plan
     weights = context.surface if context.weights is None else context.weights
     return plain(
-        {
-            "format": FORMAT,
-            "name": context.name,
+        record_of(context)
+        | {
             "status": plan.status,
             "verdict": verdict_of(plan),
             "objective": plan.objective,
@@ -82,7 +81,6 @@ def summarise(scene: Scene, context: Context) -> dict[str, Any]:
             "selected": plan.selected,
             "closed": plan.closed,
             "unit": plan.unit,
-            "costs": context.cost_source,
             "headline": {
                 key: {"label": x.label, "value": x.value, "today": x.today, "text": x.text}
                 for key, x in headline(scene).items()
@@ -112,14 +110,21 @@ def summarise(scene: Scene, context: Context) -> dict[str, Any]:
             "tables": context.tables,
             "warnings": all_warnings(plan, context),
             "seconds": context.seconds or {"solve": plan.seconds},
-            "inputs": context.inputs,
-            "versions": {
-                "geoloc": geoloc.__version__,
-                "python": platform.python_version(),
-                **{name: version(name) for name in _LIBRARIES},
-            },
         }
     )
+
+
+def record_of(context: Context) -> dict[str, Any]:
+    """What every summary says of its run, whether or not that made a plan."""
+    versions = {"geoloc": geoloc.__version__, "python": platform.python_version()}
+    return {
+        "format": FORMAT,
+        "name": context.name,
+        "costs": context.cost_source,
+        "seconds": context.seconds,
+        "inputs": context.inputs,
+        "versions": versions | {name: version(name) for name in _LIBRARIES},
+    }
 
 
 def _changes(scene: Scene, context: Context) -> dict[str, Any] | None:

@@ -38,7 +38,7 @@ def classes(kind: str) -> dict[str, type]:
     }
 
 
-_WORDS = {"allocation": ALLOCATIONS, "method": ("auto", "milp", "search")}
+WORDS = {"allocation": ALLOCATIONS, "method": ("auto", "milp", "search")}
 
 
 def build(kind: str, written: Any, futures: Mapping[str, Any] | None = None) -> Any:
@@ -46,7 +46,7 @@ def build(kind: str, written: Any, futures: Mapping[str, Any] | None = None) -> 
 
     `futures` has the options of `Robust` that come from the study's scenarios.
     """
-    known, words = classes(kind), _WORDS.get(kind, ())
+    known, words = classes(kind), WORDS.get(kind, ())
     options = dict(written) if isinstance(written, dict) else {"name": written}
     name = options.pop("name", None)
     if not isinstance(name, str):

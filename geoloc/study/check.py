@@ -15,6 +15,7 @@ from geoloc.study.file import StudyFile, read_study
 from geoloc.study.journal import Announce, listening
 from geoloc.study.question import Question, drafted
 from geoloc.study.stages import given, ground, land, layers, looks, roads, scenarios, tables, travel
+from geoloc.study.unplanned import findings
 from geoloc.study.wording import blaming
 from geoloc.study.workspace import Workspace
 
@@ -122,7 +123,10 @@ def examine(study: str | os.PathLike[str], announce: Announce | None = None) -> 
         if not file.damaged & _TRAVEL:
             attempt(layers.demand, work)
             attempt(metrics.columns, work)
-        if not file.damaged & (_TRAVEL | _SITES) and not preflight.lacks_candidates(file.study):
+        if file.study.result != "plan":
+            if not problems:
+                attempt(findings, work)
+        elif not file.damaged & (_TRAVEL | _SITES) and not preflight.lacks_candidates(file.study):
             _model(work, attempt)
     return StudyCheck(problems, heard, work.inputs.understood)
 

@@ -35,6 +35,8 @@ def decide_study(
     with listening() as heard:
         run = Run(study, out, heard, announce=terminal.announcer(), **options)
         spec, model = run.file.study.decide or schema.Decide(), run.file.study.model
+        if (result := run.file.study.result) != "plan":
+            raise InputError(f'This study has result = "{result}", so no plans. Remove that line.')
         if spec.objectives is None and (model is None or model.objectives is None):
             raise InputError(
                 "There is nothing to trade off. List two or more objectives in [model] or "

@@ -8,13 +8,14 @@ from typing import Any, get_args
 
 from pydantic import ValidationError
 
-from geoloc.errors import InputError
+from geoloc.errors import InputError, warn
 from geoloc.io import checksum, is_url, locate, read_text
 from geoloc.io.storage import PathLike
 from geoloc.study.journal import listening, repeat
 from geoloc.study.schema import FORMAT, Study, Table
 from geoloc.study.wording import Place, label, unknown_key, wrong_value
 
+GUESS = "GUESS:"  # begins a comment on what geoloc init could not know
 _SUFFIX = r"\.(?i:shp|gpkg|gdb|zip|geojson|json|kml|fgb|parquet|csv|tsv|txt|xlsx?|tiff?|asc|img)"
 # Text with a backslash, after a key that takes a path, or else ending as a data file does.
 _PATH = re.compile(
@@ -43,7 +44,12 @@ def read_study(source: PathLike) -> StudyFile:
         path = locate(path / "study.toml")
     if path.stat().st_size > 5e6:
         raise InputError(f"{path.name} is too large to be a study file. Give the .toml file.")
-    data = _parse(_text(path), path.name)
+    data = _parse(text := _text(path), path.name)
+    if guesses := len(re.findall(rf"(?m)^[ \t]*# {GUESS}", text)):
+        warn(
+            f"{path.name} still has {guesses:,} of the guesses that geoloc init made. Check each "
+            f"line below a comment {GUESS!r}, and then delete that comment."
+        )
     version = data.get("format", FORMAT)
     if type(version) is int and version != FORMAT:
         remedy = "Upgrade geoloc." if version > FORMAT else f"Set format = {FORMAT}."

@@ -27,12 +27,34 @@ def early_problems(file: StudyFile, work: Workspace) -> list[str]:
                 work.inputs.path(source)
         except InputError as error:
             problems.append(str(error))
+    if study.result != "plan":
+        return problems if file.damaged else [*problems, *_lacks(study)]
     question, faults = drafted(study)
     problems += faults
     # With a key or table taken out, a contradiction could be a mere consequence.
     if not file.damaged:
         problems += [*_contradictions(study), *_sweeps(study, question)]
     return problems
+
+
+def _lacks(study: schema.Study) -> Iterator[str]:
+    """What a study needs for a result other than a plan."""
+    if study.result == "suitability" and study.suitability is None:
+        yield '[suitability] This table is missing, but result is "suitability". Add it.'
+    if study.result == "suitability":
+        yield from _unmeasured(study)
+        return
+    if study.existing is None:
+        yield '[existing] This table is missing. result = "travel_time" measures to its sites.'
+    if study.travel_table == "costs":
+        yield '[network] result = "travel_time" needs this table, or a [terrain]. Add one.'
+
+
+def _unmeasured(study: schema.Study) -> Iterator[str]:
+    for name, criterion in study.suitability.criteria.items() if study.suitability else ():
+        if criterion.measure == "travel" and study.travel_table == "costs":
+            place = f"[suitability.criteria.{name}]"
+            yield f'{place} measure = "travel" needs a [network] or a [terrain].'
 
 
 def lacks_candidates(study: schema.Study) -> bool:
@@ -78,10 +100,7 @@ def _contradictions(study: schema.Study) -> Iterator[str]:
             f"[site_costs] This table takes the place of between_sites in [{study.travel_table}]. "
             "Keep one."
         )
-    for name, criterion in land.criteria.items() if land else ():
-        if criterion.measure == "travel" and not measured:
-            place = f"[suitability.criteria.{name}]"
-            yield f'{place} measure = "travel" needs a [network] or a [terrain].'
+    yield from _unmeasured(study)
     if study.model is not None and p_exceeds_count(study):
         yield (
             f"[model] p is {study.model.p}, but there are at most {spec.count:,} candidates. "

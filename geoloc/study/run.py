@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable
 from contextlib import nullcontext
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +12,7 @@ import pandas as pd
 from geoloc import present, solvers
 from geoloc.model import Plan, Problem
 from geoloc.present.names import named
+from geoloc.present.unplanned import refuse_plan_folder, write_findings
 from geoloc.study import analyses, metrics, schema
 from geoloc.study.file import read_study
 from geoloc.study.inputs import files_in
@@ -21,6 +22,7 @@ from geoloc.study.question import Question, question_of
 from geoloc.study.refining import refined
 from geoloc.study.stages import given, land, layers, looks, roads, scenarios, travel
 from geoloc.study.stages.reach import reach_of
+from geoloc.study.unplanned import findings
 from geoloc.study.wording import all_of, blaming
 from geoloc.study.workspace import Workspace, stage
 from geoloc.tradeoffs import phases
@@ -36,7 +38,7 @@ class StudyResult:
     Attributes
     ----------
     plan : Plan
-        Its ``.problem`` is ready for other models.
+        Its ``.problem`` is ready for other models. None if the study's ``result`` is no plan.
     scenarios : dict of Problem
         The study's scenarios by name, ready for another `Robust`.
     surface : Surface or None
@@ -52,9 +54,11 @@ class StudyResult:
         The time that each stage took.
     reused : list of str
         The results that came from the cache.
+    text : list of str
+        What a study without a plan found, in sentences.
     """
 
-    plan: Plan
+    plan: Plan  # typed for the usual study, so that programs need no test for None
     scenarios: dict[str, Problem] = field(default_factory=dict)
     surface: Any = None
     weights: Any = None
@@ -64,11 +68,14 @@ class StudyResult:
     files: dict[str, Path] = field(default_factory=dict)
     seconds: dict[str, float] = field(default_factory=dict)
     reused: list[str] = field(default_factory=list)
+    text: list[str] = field(default_factory=list)
 
     def __repr__(self) -> str:
         return f"<StudyResult: {self.plan!r}, {len(self.warnings)} warnings>"
 
     def _repr_html_(self) -> str:
+        if self.plan is None:
+            return "".join(table.to_html(border=0) for table in self.tables.values())
         return self.plan._repr_html_()
 
 
@@ -130,6 +137,8 @@ class Run:
         if out is not None:
             surface = file.study.suitability is not None
             present.check_folder(out, inputs=self.sources, surface=surface)
+            if file.study.result != "plan":
+                refuse_plan_folder(out)
 
     def prepare(self) -> tuple[Problem, Question]:
         """Compute all that the model needs; what is quick to find wrong comes first."""
@@ -173,11 +182,41 @@ class Run:
             **found,
         )
 
+    def without_plan(self) -> StudyResult:
+        """Make the result that the study asks for in place of a plan, and write it."""
+        work, files = self.work, {}
+        found, context = findings(work)
+        if self.out is not None:
+            with work.stopwatch.stage("outputs", "Writing the outputs"):
+                told = replace(context, **self._record())
+                files = write_findings(found, self.out, told, self.sources)
+        return StudyResult(
+            plan=None,  # type: ignore[arg-type]
+            surface=context.surface,
+            weights=context.weights,
+            tables=found.tables,
+            warnings=list(self.heard),
+            files=files,
+            seconds=work.stopwatch.seconds,
+            reused=list(dict.fromkeys(work.cache.reused)),
+            text=found.sentences,
+        )
+
+    def _record(self) -> dict[str, Any]:
+        """What the outputs say of the run itself."""
+        file, work = self.file, self.work
+        return {
+            "name": file.study.name or file.path.stem,
+            "credits": _credits(file.study),
+            "inputs": {file.path.name: file.checksum, **work.inputs.checksums},
+            "seconds": {name: round(time, 3) for name, time in work.stopwatch.seconds.items()},
+            "warnings": list(self.heard),
+        }
+
     def _context(self, found: dict[str, Any]) -> present.Context:
         file, work = self.file, self.work
         by, groups = metrics.columns(work)
         return present.Context(
-            name=file.study.name or file.path.stem,
             roads=roads.lines(work),
             layers=looks.context(work),
             tiles=looks.tiles(work),
@@ -186,10 +225,7 @@ class Run:
             groups=groups,
             robustness=land.robustness(work),
             cost_source=travel.cost_source(work),
-            credits=_credits(file.study),
-            inputs={file.path.name: file.checksum, **work.inputs.checksums},
-            seconds={name: round(time, 3) for name, time in work.stopwatch.seconds.items()},
-            warnings=list(self.heard),
+            **self._record(),
             **found,
         )
 
@@ -205,6 +241,8 @@ def execute(study: PathLike, out: PathLike | None, **options: Any) -> StudyResul
     """`run_study`, with any option of a `Workspace`."""
     with listening() as heard:
         run = Run(study, out, heard, **options)
+        if run.file.study.result != "plan":
+            return run.without_plan()
         run.prepare()
         spec, model, staged = run.work.study.candidates, run.work.study.model, dict[int, Titled]()
 

@@ -73,13 +73,19 @@ def show_table(frame: pd.DataFrame, most: int = _MOST_ROWS) -> None:
         say(f"and {len(frame) - most:,} more")
 
 
+def sentences(scene: Scene) -> list[str]:
+    """The answer, as the report words it."""
+    answer = Answer(scene, Places(scene, None))
+    return [f"{title}: {text}" for title, text in answer.sentences().items()]
+
+
 def show_plan(plan: Plan) -> None:
     """The report's sentences, and then the figures behind them."""
     scene, unit = Scene(plan), f" ({plan.unit})" if plan.unit else ""
     width = min(shutil.get_terminal_size().columns, 100) if sys.stdout.isatty() else 10_000
     say()
-    for title, text in Answer(scene, Places(scene, None)).sentences().items():
-        say(textwrap.fill(f"{title}: {text}", width, subsequent_indent="  "))
+    for text in sentences(scene):
+        say(textwrap.fill(text, width, subsequent_indent="  "))
     _show_sites(scene, unit)
     if plan.closed:
         say(f"Closed: {', '.join(map(str, plan.closed))}")
@@ -151,9 +157,14 @@ def show_result(result: StudyResult) -> None:
     for title, found in result.tradeoffs.items():
         say(f"\n{title}")
         show_table(found.table)
-    show_plan(result.plan)
-    if result.tables:
-        say(f"Also in the report: {'; '.join(result.tables)}.")
+    if result.plan is None:
+        say("\n".join(["", *result.text]))
+        for table in result.tables.values():
+            show_table(table)
+    else:
+        show_plan(result.plan)
+        if result.tables:
+            say(f"Also in the report: {'; '.join(result.tables)}.")
     if result.reused:
         say(f"Reused from the cache: {', '.join(result.reused)}.")
     if result.files:

@@ -147,6 +147,8 @@ def read_plan(path: str | os.PathLike[str], *, label: object = None) -> Plan:
 
 
 def _fields(manifest: dict[str, Any], file: Path, label: object) -> dict[str, Any]:
+    if manifest and not manifest["plans"]:
+        raise InputError(f"{file} holds a map, and no plan. Use read_layer for its layers.")
     if not manifest:
         raise InputError(
             f"{file} holds no plan, for geoloc did not write it. Use read_layer for its layers."

@@ -74,6 +74,14 @@ def plan_layers(
     return layers
 
 
+def own_rows(
+    frame: pd.DataFrame, id_name: str, ours: dict[str, Any], layer: str, notes: list[str]
+) -> pd.DataFrame:
+    """The user's rows as a layer, after their ids and these columns of ours."""
+    columns = table({id_name: id_column(frame.index)} | ours, frame, layer, notes)
+    return _with_geometry(columns, frame)
+
+
 def stacked(frames: list[Any]) -> pd.DataFrame:
     """The same layer of several plans as one."""
     crs = getattr(frames[0], "crs", None)

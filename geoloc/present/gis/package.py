@@ -18,7 +18,7 @@ from geoloc.present.background import Tiles
 from geoloc.present.gis import archive, tables
 from geoloc.present.gis.carry import carry_over, digest, refresh_candidates
 from geoloc.present.gis.columns import free_name
-from geoloc.present.gis.project import Group, project
+from geoloc.present.gis.project import NAME, Group, project
 from geoloc.present.gis.rasters import RasterLayer
 from geoloc.present.gis.styles import Key, geometry_kinds, qml, style
 
@@ -28,7 +28,6 @@ _STYLE_TABLE = """CREATE TABLE layer_styles (
     styleName TEXT(30), styleQML TEXT, styleSLD TEXT, useAsDefault BOOLEAN, description TEXT,
     owner TEXT(30), ui TEXT(30),
     update_time DATETIME DEFAULT (strftime('%Y-%m-%dT%H:%M:%fZ', 'now')))"""
-_PROJECT = "plan"
 
 
 @dataclass(frozen=True)
@@ -130,11 +129,11 @@ def _store_project(database: sqlite3.Connection, content: str, notes: list[str])
         "content BLOB)"
     )
     names = {name for (name,) in database.execute("SELECT name FROM qgis_projects")}
-    if _PROJECT in names:
-        kept = free_name(f"{_PROJECT}_edited", {name.casefold() for name in names})
-        database.execute("UPDATE qgis_projects SET name = ? WHERE name = ?", [kept, _PROJECT])
-        notes.append(f"The QGIS project {_PROJECT!r} had been edited; it is kept as {kept!r}.")
+    if NAME in names:
+        kept = free_name(f"{NAME}_edited", {name.casefold() for name in names})
+        database.execute("UPDATE qgis_projects SET name = ? WHERE name = ?", [kept, NAME])
+        notes.append(f"The QGIS project {NAME!r} had been edited; it is kept as {kept!r}.")
     now = datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%S")
     metadata = json.dumps({"last_modified_time": now, "last_modified_user": "geoloc"})
-    database.execute("INSERT INTO qgis_projects VALUES (?, ?, ?)", [_PROJECT, metadata, content])
+    database.execute("INSERT INTO qgis_projects VALUES (?, ?, ?)", [NAME, metadata, content])
     return digest(content)

@@ -4,31 +4,36 @@ import io
 import zipfile
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 from urllib.parse import quote
-from xml.etree.ElementTree import Element, tostring
+from xml.etree.ElementTree import Element, fromstring, tostring
 
 import geopandas as gpd
 import pandas as pd
 from pyproj import CRS
 
 from geoloc.present.background import Tiles
+from geoloc.present.gis.archive import read_only
 from geoloc.present.gis.layers import CONTEXT
 from geoloc.present.gis.rasters import RasterLayer
-from geoloc.present.gis.styles import Key, geometry_kinds, style
+from geoloc.present.gis.styles import Key, geometry_kinds, qml, style
 from geoloc.present.gis.symbols import QGIS_VERSION, literal, node
 from geoloc.present.reach import DEMAND_FILE
 
+NAME = "plan"
 # From top to bottom, with whether each is shown at first. Context layers go by their style.
 ORDER = {
     "build_order": False,
     "selected_sites": True,
+    "sites": True,
     "outages": False,
     "closed_sites": True,
     "competitors": True,
     "site_frequency": False,
     "candidates": False,
     "flows": True,
+    "demand": False,
     "routes": False,
     "allocation_lines": False,
     "isochrones": False,
@@ -56,6 +61,7 @@ class Group:
     name: str = ""
     subset: str = ""
     rasters: dict[str, RasterLayer] = field(default_factory=dict)
+    also_shown: Sequence[str] = ()
 
 
 def project(
@@ -121,6 +127,30 @@ def project(
     return buffer.getvalue().hex()
 
 
+def stored_layers(path: Path) -> list[dict[str, Any]]:
+    """The layers of the project in one of our GeoPackages, from the top, to add to another."""
+    with read_only(path) as database:
+        [(content,)] = database.execute("SELECT content FROM qgis_projects WHERE name = ?", [NAME])
+    with zipfile.ZipFile(io.BytesIO(bytes.fromhex(content))) as archive:
+        root = fromstring(archive.read(archive.namelist()[0]))
+    layers = {layer.findtext("id"): layer for layer in root.iter("maplayer")}
+    found = []
+    for entry in root.iter("layer-tree-layer"):
+        source, looks = entry.attrib["source"], list(layers[entry.get("id")])
+        looks = looks[[part.tag for part in looks].index("provider") + 1 :]
+        found.append(
+            {
+                "name": entry.get("name"),
+                "source": path.parent.as_posix() + source[1:] if source[:2] == "./" else source,
+                "provider": entry.get("providerKey"),
+                "style": qml(looks) if looks else "",
+                "shown": entry.get("checked") == "Qt::Checked",
+                "expanded": entry.get("expanded") == "1",
+            }
+        )
+    return found
+
+
 def _state(checked: bool, expanded: bool) -> dict[str, str]:
     return {"checked": "Qt::Checked" if checked else "Qt::Unchecked", "expanded": str(+expanded)}
 
@@ -159,7 +189,8 @@ def _layers(file: str, name: str, group: Group, count: int) -> list[tuple[Elemen
         shown = ORDER[_place(name, frame)] and not (
             name == "allocated_blocks" and DEMAND_FILE in group.rasters
         )
-        expanded = name == "selected_sites" and len(group.keys) < 500
+        expanded = name in ("selected_sites", *group.also_shown) and len(group.keys) < 500
+        shown |= name in group.also_shown
         looks = style(name, frame, kind, group.keys) if spatial else []
         parts = title, source, frame.crs if spatial else None, "ogr", looks
         # QGIS ignores ids of ten characters or fewer.

@@ -17,22 +17,20 @@ class RasterLayer(NamedTuple):
     title: str
     breaks: Sequence[float]
     colours: Sequence[str]
-    unit: str
+    labels: Sequence[str]
     shown: bool
 
     def style(self) -> list[Element]:
-        names = [f"{limit:,g}" for limit in self.breaks]
-        labels = [f"Up to {names[0]}", *map(" to ".join, pairwise(names)), f"Over {names[-1]}"]
-        bands = zip([*self.breaks, "inf"], self.colours, labels, strict=True)
+        bands = zip([*self.breaks, "inf"], self.colours, self.labels, strict=True)
         items = (
-            node("item", value=limit, color=colour, alpha=255, label=f"{label} {self.unit}")
+            node("item", value=limit, color=colour, alpha=255, label=label)
             for limit, colour, label in bands
         )
         ramp = node(
             "colorrampshader", *items, colorRampType="DISCRETE", classificationMode=2, clip=0
         )
         kind = {"type": "singlebandpseudocolor", "band": 1, "opacity": 1, "alphaBand": -1}
-        kind |= {"classificationMin": 0, "classificationMax": self.breaks[-1]}
+        kind |= {"classificationMin": 0, "classificationMax": max(self.breaks, default=1)}
         return [node("pipe", node("rasterrenderer", node("rastershader", ramp), **kind))]
 
 
@@ -41,9 +39,17 @@ def raster_layers(demand: DemandCells | None, reach: Reach) -> dict[str, RasterL
     layers = {}
     if demand is not None:
         shades = colours.people_colours(len(demand.breaks) + 1)
-        layers[DEMAND_FILE] = RasterLayer(demand, "demand", demand.breaks, shades, "people", True)
+        bands = demand.breaks, shades, _labels(demand.breaks, "people")
+        layers[DEMAND_FILE] = RasterLayer(demand, "demand", *bands, True)
     breaks = sorted(set(reach.breaks))
     for state, times in reach.times.items():
         file, shades = TIME_FILES[state], colours.cost_colours(len(breaks) + 1)
-        layers[file] = RasterLayer(times, file.removesuffix(".tif"), breaks, shades, "min", False)
+        bands = breaks, shades, _labels(breaks, "min")
+        layers[file] = RasterLayer(times, file.removesuffix(".tif"), *bands, False)
     return layers
+
+
+def _labels(breaks: Sequence[float], unit: str) -> list[str]:
+    names = [f"{limit:,g}" for limit in breaks]
+    bands = [f"Up to {names[0]}", *map(" to ".join, pairwise(names)), f"Over {names[-1]}"]
+    return [f"{band} {unit}" for band in bands]

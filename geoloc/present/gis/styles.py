@@ -132,6 +132,27 @@ def _competitors(frame: pd.DataFrame, kind: str, keys: list[Key]) -> list[Elemen
     return _named(frame, "Competitor", s.pinned(kind, diamond, colours.RIVAL), main=False)
 
 
+def _sites(frame: pd.DataFrame, kind: str, keys: list[Key]) -> list[Element]:
+    square = s.marker("square", 2.8, _INK, _WHITE, 0.3)
+    return _named(frame, "Site", s.pinned(kind, square, colours.MUTED), main=False)
+
+
+def _demand(frame: pd.DataFrame, kind: str, keys: list[Key]) -> list[Element]:
+    def symbol(colour: str) -> Element:
+        if kind == "Point":
+            return s.marker("circle", 1.6, rgba(colour), _INK, 0.1)
+        return s.line(rgba(colour), 0.6) if kind == "Line" else s.fill(rgba(colour), _INK, 0.1)
+
+    limits = sorted(set(frame["within"].dropna()))
+    *shades, last = colours.cost_colours(len(limits) + 1)
+    entries = [
+        (f'"within" = {limit!r}', f"Within {limit:,g} min", symbol(colour))
+        for limit, colour in zip(limits, shades, strict=True)
+    ]
+    entries.append(('"minutes" IS NULL', "No route", symbol(colours.UNSERVED)))
+    return [s.rules([*entries, ("ELSE", "Further", symbol(last))])]
+
+
 def _named(frame: pd.DataFrame, title: str, symbol: Element, *, main: bool) -> list[Element]:
     labels = s.labelling(s.label("", _name(frame), colours.INK, main=main))
     return [s.rules([("", title, symbol)]), labels, node("previewExpression", _name(frame))]
@@ -264,6 +285,8 @@ def _site_frequency(frame: pd.DataFrame, kind: str, keys: list[Key]) -> list[Ele
 
 _STYLES = {
     "selected_sites": _selected_sites,
+    "sites": _sites,
+    "demand": _demand,
     "build_order": _build_order,
     "outages": _outages,
     "closed_sites": _closed_sites,

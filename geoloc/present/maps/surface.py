@@ -11,7 +11,7 @@ from geoloc.present.maps.document import colour_mapper
 from geoloc.present.maps.webmap import Entry, Switch, WebMap
 from geoloc.present.scene import has_geometry, scores_in, site_labels
 
-_PIXELS = 900
+PIXELS = 900
 _LEVELS = 250
 
 
@@ -30,13 +30,29 @@ def surface_map(surface: Any, *, sites: Any = None, roads: Any = None) -> WebMap
 
 
 def draw_surface(canvas: Canvas, surface: Any, crs: Any) -> Switch:
-    scores, (west, east, south, north) = scores_in(surface, crs, _PIXELS)
+    scores, extent = scores_in(surface, crs, PIXELS)
     # A byte per cell: the score in steps, and a last value for no score.
     levels = np.where(np.isnan(scores), _LEVELS + 1, np.round(scores.clip(0, 1) * _LEVELS))
     steps = np.arange(_LEVELS + 1) / _LEVELS
     ramp = colours.class_colours(len(surface.labels))
     ranks = len(ramp) - 1 - np.searchsorted(np.asarray(surface.breaks)[1:-1], steps, side="right")
-    palette = [*(ramp[rank] for rank in ranks), "#ffffff00"]
+    title = str(surface.name).capitalize()
+    texts = [f"{step:.2f}: {surface.labels[rank]}" for step, rank in zip(steps, ranks, strict=True)]
+    draw_cells(canvas, levels, extent, [ramp[rank] for rank in ranks], title, texts)
+    legend = [Entry(str(label), colour) for label, colour in zip(surface.labels, ramp, strict=True)]
+    return Switch("surface", title, legend)
+
+
+def draw_cells(
+    canvas: Canvas,
+    levels: np.ndarray,
+    extent: tuple[float, ...],
+    palette: list[str],
+    title: str,
+    texts: list[str],
+) -> None:
+    """Draw a grid of positions in the palette and the texts. The one after the last is blank."""
+    west, east, south, north = extent
     image = canvas.draw(
         "Image",
         {"image": [levels[::-1].astype(np.uint8)]},
@@ -44,14 +60,10 @@ def draw_surface(canvas: Canvas, surface: Any, crs: Any) -> Switch:
         y=(south - canvas.corner[1]) / canvas.step,
         dw=(east - west) / canvas.step,
         dh=(north - south) / canvas.step,
-        color_mapper=colour_mapper(palette),
+        color_mapper=colour_mapper([*palette, "#ffffff00"]),
         tags=["surface"],
     )
-    title = str(surface.name).capitalize()
-    texts = [f"{step:.2f}: {surface.labels[rank]}" for step, rank in zip(steps, ranks, strict=True)]
     canvas.hover([image], {title: "@image{custom}"}, "below", image=[*texts, "none"])
-    legend = [Entry(str(label), colour) for label, colour in zip(surface.labels, ramp, strict=True)]
-    return Switch("surface", title, legend)
 
 
 def draw_candidates(canvas: Canvas, sites: Any, xy: np.ndarray, *, on: bool) -> Switch:

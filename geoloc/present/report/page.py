@@ -7,7 +7,7 @@ import os
 import re
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -57,10 +57,10 @@ def report_html(scene: Scene, context: Context) -> str:
     title = f"Where the new {names.sites} should go"
     if plan.closed and not plan.selected:
         title = f"Which {names.sites} should close"
-    checksums = [str(checksum)[:12] for checksum in context.inputs.values()]
     page = partial(
-        render,
-        "report.html",
+        report_page,
+        context,
+        all_warnings(plan, context),
         title=context.name or title,
         lead=answer.lead(),
         answer=answer.rest(),
@@ -69,14 +69,9 @@ def report_html(scene: Scene, context: Context) -> str:
         measured=measured if context.cost_source and scene.travels and not straight else "",
         origin=drawn._origin if drawn else "",
         sections=_sections(scene, places, context),
-        warnings=all_warnings(plan, context),
         method=_method(scene),
-        inputs=Table([Column("Input", list(context.inputs)), Column("SHA-256 begins", checksums)]),
-        credits=_credits(context),
-        version=geoloc.__version__,
-        date=dt.date.today().isoformat(),
     )
-    plain = page(map=drawn and drawn._fragment(), panel="", another={})
+    plain = page(map=drawn and drawn._fragment())
     another = another_plan(scene, places, _MOST_BYTES - len(plain.encode()))
     panel = ""
     if "data" in another:
@@ -84,6 +79,24 @@ def report_html(scene: Scene, context: Context) -> str:
         another["data"]["drawn"] = drawn._drawing(rows) if drawn and scene.has_sites else None
         panel = render("another.html", **another)
     return page(map=drawn and drawn._fragment(panel), panel=panel, another=another)
+
+
+def report_page(
+    context: Context, warnings: list[str], *, method: dict[str, str], **parts: Any
+) -> str:
+    """The page with these parts of ``report.html``, and the run's inputs and credits."""
+    checksums = [str(checksum)[:12] for checksum in context.inputs.values()]
+    optional = dict.fromkeys(("figures", "straight", "origin", "panel"), "")
+    return render(
+        "report.html",
+        **optional | {"answer": {}, "another": {}} | parts,
+        warnings=warnings,
+        method=Table([Column("Method", list(method)), Column("", list(method.values()))]),
+        inputs=Table([Column("Input", list(context.inputs)), Column("SHA-256 begins", checksums)]),
+        credits=_credits(context),
+        version=geoloc.__version__,
+        date=dt.date.today().isoformat(),
+    )
 
 
 def _sections(scene: Scene, places: Places, context: Context) -> list[Section]:
@@ -123,7 +136,7 @@ def _credits(context: Context) -> list[str]:
     return credits
 
 
-def _method(scene: Scene) -> Table:
+def _method(scene: Scene) -> dict[str, str]:
     plan = scene.plan
     facts = {
         "Model": plan.description,
@@ -142,4 +155,4 @@ def _method(scene: Scene) -> Table:
     if len(plan.allocation):
         total, name = number(plan.allocation["weight"].sum()), plan.details.get("weight")
         facts["Demand"] = count(len(plan.allocation), "block") + f"; {name} {total}" * bool(name)
-    return Table([Column("Method", list(facts)), Column("", list(facts.values()))])
+    return facts

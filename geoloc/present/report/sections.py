@@ -204,7 +204,7 @@ def _measures(
     return Table(columns, title, remark, folded=folded)
 
 
-def criteria_section(scene: Scene, context: Context) -> Section:
+def criteria_section(scene: Scene | None, context: Context) -> Section:
     surface = context.surface
     weights = (context.weights if surface is None else surface).weights
     weights = weights.sort_values(ascending=False, kind="stable")
@@ -229,10 +229,10 @@ def criteria_section(scene: Scene, context: Context) -> Section:
         ground = bars(shares, [*map(percent, shares)], ramp, shares.max())
         listing = [Column("Class", classes["label"].tolist())]
         listing.append(Column("Share of the ground", ground, "bars"))
-        parts.append(Table(listing, "The suitability classes", folded=True, look="spread"))
-    sites = scene.open_sites[scene.new]
+        parts.append(Table(listing, "The suitability classes", folded=bool(scene), look="spread"))
+    sites = pd.DataFrame() if scene is None else scene.open_sites[scene.new]
     scores = sites.filter(["suitability", *(f"score_{name}" for name in weights.index)])
-    if scores.size:
+    if scene is not None and scores.size:
         listing = [
             Column(
                 heading(scene.names.site), [scene.labels[row] for row in np.flatnonzero(scene.new)]

@@ -1,6 +1,6 @@
 """The tables and keys of a study file. Values are judged by the functions that receive them."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, model_validator
 
@@ -85,6 +85,7 @@ COMPETITOR = "competitor"  # the column that marks the rows of [competitors] amo
 class Study(Table):
     format: int = FORMAT
     name: str | None = None
+    result: Literal["plan", "suitability", "travel_time"] = "plan"
     crs: str | int | None = None
     credits: Names = []
     names: Naming | None = None

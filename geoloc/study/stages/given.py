@@ -74,9 +74,17 @@ def area(work: Workspace) -> gpd.GeoDataFrame | None:
     return _some_rows(work.inputs.layer(land.area, "suitability", "area"), land.area)
 
 
+@stage("read", "existing")
+def _existing(work: Workspace) -> gpd.GeoDataFrame | None:
+    spec = work.study.existing
+    return None if spec is None else _some_rows(work.inputs.layer(spec, "existing"), spec)
+
+
 def anchor(work: Workspace) -> tuple[str, gpd.GeoDataFrame] | None:
     """The layer that says where the study is, and its name."""
     layers = {"[demand]": demand, "[suitability.area]": area, "[candidates]": candidates}
+    if work.study.result == "travel_time":
+        layers["[existing]"] = _existing
     found = ((name, get(work)) for name, get in layers.items())
     return next(((name, it) for name, it in found if isinstance(it, gpd.GeoDataFrame)), None)
 

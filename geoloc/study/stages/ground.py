@@ -14,13 +14,18 @@ from geoloc.terrain import Terrain
 
 
 @stage("terrain", "terrain")
-def _area(work: Workspace) -> gpd.GeoDataFrame:
-    """The user's area, or else the corners of all the places that trips start from or go to."""
+def _area(work: Workspace) -> gpd.GeoDataFrame | None:
+    """The user's area, or else the corners of all the places that trips start from or go to.
+
+    A map of travel time with no demand takes all the ground that the terrain has data for.
+    """
     spec, crs = work.study.terrain, given.crs(work)
     assert spec is not None
     if spec.area is not None:
         area = work.inputs.layer(spec.area, "terrain", "area")
         return given.overlapping(work, area, "terrain", "area")
+    if work.study.result == "travel_time" and work.study.demand is None:
+        return None
     if crs is None:
         raise InputError("A terrain needs demand or candidates that have geometry.")
     reads = given.demand, given.area, given.candidates, layers.existing, layers.competitors
@@ -54,5 +59,6 @@ def key(work: Workspace) -> str | None:
     spec = work.study.terrain
     if spec is None:
         return roads.key(work)
-    files = work.inputs.digests(spec, "terrain")
-    return key_of(roads.key(work), files, spec.beyond(schema.Trips), digest_of(_area(work)))
+    files, area = work.inputs.digests(spec, "terrain"), _area(work)
+    outline = None if area is None else digest_of(area)
+    return key_of(roads.key(work), files, spec.beyond(schema.Trips), outline)

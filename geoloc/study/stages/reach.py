@@ -35,7 +35,8 @@ def reach_of(work: Workspace, plan: Plan) -> Reach:
                 for name, mask in chosen.items()
                 if mask.any()
             }
-            found["breaks"] = shown.isochrones or time_bands(plan, drafted(study)[0].radii)
+            trips = plan.allocation["cost"], plan.allocation["weight"]
+            found["breaks"] = shown.isochrones or time_bands(*trips, drafted(study)[0].radii)
         rows = well_spread(plan, _ROUTES if shown.routes is None else shown.routes)
         if len(rows):
             to, open_ = plan.allocation["site"].iloc[rows], every[every.index.isin(states["plan"])]

@@ -123,8 +123,11 @@ def cost_source(work: Workspace) -> str:
     study = work.study
     if study.costs is not None and study.has_cost_table:
         return f"as given in {work.inputs.path(study.costs).name}"
-    if study.demand is None:
-        return ""
+    return "" if study.demand is None else way_of_travel(study)
+
+
+def way_of_travel(study: schema.Study) -> str:
+    """The same, for trips that geoloc measures itself."""
     how = {"drive": "by car", "walk": "on foot", "bike": "by bicycle"}
     along = study.network and f"{how[study.network.mode]} along the roads"
     if study.terrain is None:
