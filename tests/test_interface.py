@@ -20,6 +20,7 @@ LAYERS = [
     "tradeoffs",
     "present",
     "study",
+    "qgis_bridge",
 ]
 
 
@@ -70,6 +71,16 @@ def test_a_package_imports_only_from_those_before_it(layer):
         if isinstance(node, ast.ImportFrom) and node.module.startswith(later)
     ]
     assert found == []
+
+
+def test_the_plugin_imports_nothing_of_geoloc():
+    allowed = {*sys.stdlib_module_names, "qgis", "processing"}
+    for path in (Path(gl.__file__).parent / "qgis_plugin").glob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text("utf-8"), feature_version=(3, 9))):
+            if isinstance(node, ast.Import):
+                assert {name.name.split(".")[0] for name in node.names} <= allowed
+            elif isinstance(node, ast.ImportFrom):
+                assert node.level == 1 or node.module.split(".")[0] in allowed
 
 
 def _private_names(paths):

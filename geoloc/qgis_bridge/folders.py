@@ -15,10 +15,12 @@ _RECORD = "written.json"  # among the inputs: what the last run made, and the fi
 _PACKAGES = ("plan.gpkg", "suitability.gpkg", "travel_time.gpkg")
 
 
-def place_for(folder: Path, in_use: Iterable[str], result: str | None) -> tuple[Path, str]:
+def place_for(
+    folder: Path, in_use: Iterable[str], study: Path, result: str | None
+) -> tuple[Path, str]:
     """The folder itself or, with the reason, a new one inside it.
 
-    ``result`` is that of a study which is to be saved there.
+    ``result`` is that of the study if it is to be saved there, and else None.
     """
     outputs = _outputs(folder)
     if any(_same_file(Path(path), file) for path in in_use for file in outputs):
@@ -27,6 +29,8 @@ def place_for(folder: Path, in_use: Iterable[str], result: str | None) -> tuple[
         reason = "The last result in that folder is open in another program"
     elif result is not None and not _holds_only_ours(folder, result):
         reason = "That folder has another study, or one that was edited"
+    elif result is None and (folder / INPUTS).exists() and not _same_file(study, folder / STUDY):
+        reason = "That folder has the results of another study"
     else:
         return folder, ""
     return unused_folder(folder, "run", 2), reason

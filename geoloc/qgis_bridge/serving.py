@@ -44,7 +44,8 @@ def serve_run(channel: Channel) -> None:
             fault = "has unsaved edits in QGIS, and the study reads it as it was last saved."
             channel.tell("warning", f"{path.name} {fault}")
     # A study file guards its own inputs, and may edit its candidates in place.
-    out, reason = folders.place_for(asked, [*in_use, *map(str, inputs if kind else ())], kind)
+    in_use += map(str, inputs if kind else ())
+    out, reason = folders.place_for(asked, in_use, file.path, kind)
     if reason:
         channel.tell("warning", f"{reason}, so this run goes to {out}")
     try:

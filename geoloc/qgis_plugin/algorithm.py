@@ -11,7 +11,6 @@ from typing import Any
 from qgis.core import (
     QgsProcessingAlgorithm,
     QgsProcessingOutputFile,
-    QgsProcessingOutputHtml,
     QgsProcessingOutputNumber,
     QgsProcessingOutputRasterLayer,
     QgsProcessingOutputString,
@@ -24,9 +23,8 @@ from qgis.PyQt.QtGui import QIcon
 from . import parameters as p
 from .child import Child
 from .form import Form
-from .results import files_on_the_map, load_when_done
+from .results import ICON, files_on_the_map, load_when_done
 
-ICON = str(Path(__file__).with_name("icon.svg"))
 # Each output's kind and label, and the layer, file or figure that it is.
 _OUTPUTS = {
     "SITES": (QgsProcessingOutputVectorLayer, "Open sites", "selected_sites"),
@@ -41,7 +39,8 @@ _OUTPUTS = {
     "GAP": (QgsProcessingOutputNumber, "Proven gap", "gap"),
     "STATUS": (QgsProcessingOutputString, "Status", "status"),
     "CONSISTENCY_RATIO": (QgsProcessingOutputNumber, "Consistency ratio", "consistency_ratio"),
-    "REPORT": (QgsProcessingOutputHtml, "Report", "report.html"),
+    # As an HTML output, it would end every batch with an error in QGIS's own dialog.
+    "REPORT": (QgsProcessingOutputFile, "Report", "report.html"),
     "GEOPACKAGE": (QgsProcessingOutputFile, "GeoPackage", "package"),
     "STUDY_FILE": (QgsProcessingOutputFile, "Study file", "study"),
 }
@@ -133,7 +132,9 @@ class Algorithm(QgsProcessingAlgorithm):
             f"{key} is “{one.description()}”"
             for key, one in keys.items()
             if key
-            and re.search(rf"(?:\b(?:[Ss]et|[Rr]aise|[Ll]ower|larger|with) |\] ){key}\b", message)
+            and re.search(
+                rf"(?:\b(?:[Ss]et|[Rr]aise|[Ll]ower|larger|with|use) |\] ){key}\b", message
+            )
         ]
         return message + f" (Here, {', '.join(hints)}.)" * bool(hints)
 

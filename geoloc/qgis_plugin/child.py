@@ -31,9 +31,9 @@ _SET_UP = (
 )
 
 
-class Cancelled(QgsProcessingException):
-    def __init__(self) -> None:
-        super().__init__("Cancelled.")
+def stop_if_cancelled(feedback: Any) -> None:
+    if feedback.isCanceled():
+        raise QgsProcessingException("Cancelled.")  # a subclass would be shown with a traceback
 
 
 def _command() -> tuple[list[str], dict[str, str]]:
@@ -138,13 +138,13 @@ class Child:
         self._messages.put(("end", None))
 
     def _next(self) -> tuple[str, Any]:
-        while not self._feedback.isCanceled():
+        while True:
+            stop_if_cancelled(self._feedback)
             with suppress(queue.Empty):
                 return self._messages.get(timeout=0.1)
-            # Batch mode runs on the main thread, where Cancel could not be pressed otherwise.
+            # In QGIS 3.22, batch mode runs on the main thread, which must hear of Cancel.
             if QThread.currentThread() == QCoreApplication.instance().thread():
                 QCoreApplication.processEvents(QEventLoop.ProcessEventsFlag.AllEvents)
-        raise Cancelled
 
     def _last_words(self) -> str:
         with suppress(subprocess.TimeoutExpired):

@@ -28,7 +28,7 @@ from qgis.core import (
     QgsWkbTypes,
 )
 
-from .child import Cancelled
+from .child import stop_if_cancelled
 
 _FOLDER = "study_inputs"
 _ID = "feature_id"
@@ -83,8 +83,7 @@ class Copies:
         count = unsaved = 0
         try:
             for count, feature in enumerate(source.getFeatures(QgsFeatureRequest(), unchecked), 1):
-                if self._feedback.isCanceled():
-                    raise Cancelled
+                stop_if_cancelled(self._feedback)
                 values, copy = feature.attributes(), QgsFeature()
                 values = [values[at] for at in kept]
                 if feature.id() < 0:

@@ -61,6 +61,10 @@ class Form:
         value = self.get("String", name)
         return value if value.strip() else None
 
+    def file(self, name: str) -> str | None:
+        """In full, since the study is saved elsewhere."""
+        return Path(self.get("File", name)).absolute().as_posix() if self.has(name) else None
+
     def choice(self, name: str, options: dict[Any, str]) -> Any:
         return list(options)[self.get("Enum", name)]
 

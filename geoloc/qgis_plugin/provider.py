@@ -6,9 +6,9 @@ from processing.core.ProcessingConfig import ProcessingConfig, Setting
 from qgis.core import QgsApplication, QgsProcessingProvider
 from qgis.PyQt.QtGui import QIcon
 
-from .algorithm import ICON
 from .child import SETTING, SETTING_LABEL
 from .choose_sites import ChooseSites
+from .results import ICON
 from .run_study import RunStudy
 from .suitability import Suitability
 from .travel_time import TravelTime

@@ -1,10 +1,12 @@
-"""Put a run's layers on the map, styled, in a group of their own."""
+"""Put a run's layers on the map, styled, in a group, and its report in the Results Viewer."""
 
 from __future__ import annotations
 
+import time
 from pathlib import Path
 from typing import Any
 
+from processing.core.ProcessingResults import resultsList
 from qgis.core import (
     QgsAbstractMetadataBase,
     QgsLayerTreeLayer,
@@ -14,8 +16,10 @@ from qgis.core import (
     QgsRasterLayer,
     QgsVectorLayer,
 )
+from qgis.PyQt.QtGui import QIcon
 from qgis.PyQt.QtXml import QDomDocument
 
+ICON = str(Path(__file__).with_name("icon.svg"))
 _waiting: list[Loader] = []  # QGIS would lose the Python side of a post-processor otherwise
 
 
@@ -52,7 +56,8 @@ class Loader(QgsProcessingLayerPostProcessorInterface):
         while root.findGroup(name) is not None:
             name = f"{outcome['name']} ({(number := number + 1)})"
         group = root.insertGroup(0, name)
-        report = Path(outcome["files"]["report.html"]).as_uri()
+        report = Path(outcome["files"]["report.html"])
+        resultsList.addResult(QIcon(ICON), f"Report: {name}", time.localtime(), str(report))
         for entry in outcome["layers"]:
             kind = QgsVectorLayer if entry["provider"] == "ogr" else QgsRasterLayer
             address = entry["source"], entry["name"], entry["provider"]
@@ -65,7 +70,7 @@ class Loader(QgsProcessingLayerPostProcessorInterface):
                 style.setContent(entry["style"])
                 layer.importNamedStyle(style)
             about = layer.metadata()
-            about.addLink(QgsAbstractMetadataBase.Link("Report", "WWW:LINK", report))
+            about.addLink(QgsAbstractMetadataBase.Link("Report", "WWW:LINK", report.as_uri()))
             layer.setMetadata(about)
             if layer is not loaded:
                 project.addMapLayer(layer, False)
@@ -75,3 +80,5 @@ class Loader(QgsProcessingLayerPostProcessorInterface):
             layer.triggerRepaint()
         if earlier is not None:
             earlier.parent().removeChildNode(earlier)
+        group.setExpanded(False)  # so that the panel hears of the next line
+        group.setExpanded(True)

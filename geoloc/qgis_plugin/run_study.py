@@ -26,4 +26,4 @@ class RunStudy(Algorithm):
         return [p.described(study, "Its paths start from its own folder.")]
 
     def study(self, form: Form) -> str:
-        return str(form.get("File", "STUDY"))
+        return str(form.file("STUDY"))

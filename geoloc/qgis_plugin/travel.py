@@ -11,6 +11,11 @@ from .form import Form
 
 _MODES = {"drive": "By car", "walk": "On foot", "bike": "By bicycle"}
 _DIRECTIONS = {"to_site": "To the site", "from_site": "From the site, as for an ambulance"}
+_JOINS = {
+    None: "At shared vertices",
+    "ends": "At shared ends only",
+    "crossings": "Also wherever they cross, with no bridges",
+}
 _OSM_FILES = "OpenStreetMap (*.pbf *.osm *.bz2 *.gz);;OSMnx (*.graphml)"
 _ROADS = ("ROADS", "OSM_FILE", "PLACE")
 _OFF_ROAD = ("LAND_COVER", "SPEEDS", "OFF_ROAD_SPEED", "TERRAIN_CELL")
@@ -84,6 +89,7 @@ def more_travel_inputs() -> list[Any]:
         ),
         p.field("SPEED_FIELD", "Or the roads' speed field", "ROADS", "Usual names are found."),
         p.field("ONEWAY_FIELD", "One-way field", "ROADS", "Usual names are found.", "oneway"),
+        p.choice("JOIN", "Road lines meet", _JOINS, "Of a line layer.", "join"),
         p.table(
             "ROAD_SPEEDS",
             "Speed on each class of road",
@@ -132,13 +138,14 @@ def travel(form: Form, cost: str, **shared: Any) -> dict[str, Any]:
     )
     tables: dict[str, Any] = {}
     if roads:
-        source = form.layer("ROADS") or {"path": form.get("File", "OSM_FILE") or None}
+        source = form.layer("ROADS") or {"path": form.file("OSM_FILE")}
         tables["network"] = source | {
             "place": form.text("PLACE"),
             "mode": form.choice("MODE", _MODES),
             "cost": cost,
             "speed": form.text("SPEED_FIELD") or form.number("SPEED"),
             "speeds": _by_class(form, "ROAD_SPEEDS"),
+            "join": form.choice("JOIN", _JOINS),
             "oneway": form.text("ONEWAY_FIELD"),
             "bridge_gaps": form.number("BRIDGE_GAPS"),
         }

@@ -1,6 +1,7 @@
 """The report in headless Chromium. These tests skip without it."""
 
 import io
+import json
 import re
 import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
@@ -10,11 +11,13 @@ import pandas as pd
 import pytest
 from PIL import Image
 
+import geoloc as gl
 from geoloc.present import Context
 from geoloc.present.maps import surface_map
 from geoloc.present.report import report_html
 from geoloc.present.scene import Scene
 from tests.present import towns
+from tests.study.town import WHOLE, Town, build
 
 PLOT = "Bokeh.index.roots[0]"
 VISIBLE = f"tag => {PLOT}.model.renderers.some(r => r.visible && r.tags.includes(tag))"
@@ -168,6 +171,17 @@ def test_context_layers_have_switches(opened):
         assert page.evaluate(VISIBLE, "context0") and page.get_by_label(name).is_checked()
         page.get_by_label("Water").uncheck()
         assert not page.evaluate(VISIBLE, "context0") and page.evaluate("window.ran") is None
+
+
+@pytest.mark.parametrize("result", ["suitability", "travel_time"])
+def test_the_report_of_a_study_with_no_plan(opened, tmp_path, result):
+    build(tmp_path)
+    name = json.dumps(towns.HOSTILE[0])
+    study = Town(tmp_path).study(f'name = {name}\nresult = "{result}"\n{WHOLE}')
+    report = gl.run_study(study, tmp_path / "out").files["report.html"]
+    with opened(report.read_text("utf-8")) as page:
+        assert page.evaluate(VISIBLE, "surface") and page.evaluate("window.ran") is None
+        assert page.locator("h1").inner_text() == towns.HOSTILE[0]
 
 
 class Chequers(BaseHTTPRequestHandler):

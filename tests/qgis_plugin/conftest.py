@@ -11,6 +11,8 @@ import pytest
 
 from tests.study.town import Town, build
 
+collect_ignore = ["in_qgis.py"]
+
 
 class Qgis:
     def __init__(self, process, python, settings, home):

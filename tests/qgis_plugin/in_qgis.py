@@ -11,6 +11,7 @@ from pathlib import Path
 
 from qgis import core
 from qgis.PyQt.QtCore import QDate, QTimer
+from qgis.PyQt.QtWidgets import QTextEdit
 
 replies = os.fdopen(os.dup(1), "w")
 os.dup2(2, 1)
@@ -141,6 +142,28 @@ def run_on_the_main_thread(algorithm, **values):
     timer.start(50)
     ok = registry.algorithmById(f"geoloc:{algorithm}").run(values, context, log)[1]
     return {"ok": ok, "log": "\n".join(log.lines)}
+
+
+def batch(algorithm, rows):
+    """Fill in the rows of the real batch dialog, and press Run."""
+    dialogs = importlib.import_module("processing.gui.BatchAlgorithmDialog")
+    dialog = dialogs.BatchAlgorithmDialog(registry.createAlgorithmById(f"geoloc:{algorithm}"))
+    panel, context, faults = dialog.mainWidget(), core.QgsProcessingContext(), []
+    context.setProject(project)
+    for _ in rows[1:]:
+        panel.addRow()
+    for number, (values, wrappers) in enumerate(zip(rows, panel.wrappers, strict=True), 1):
+        for wrapper in filter(None, wrappers):
+            if (name := wrapper.parameterDefinition().name()) in values:
+                wrapper.setParameterValue(values[name], context)
+        cell = panel.tblParameters.cellWidget(number, panel.parameter_to_column["OUTPUT"])
+        cell.setValue(values["OUTPUT"])
+    sys.excepthook = lambda *fault: faults.append(repr(fault))
+    dialog.runButton().click()
+    while "Batch execution completed" not in dialog.findChild(QTextEdit, "txtLog").toPlainText():
+        application.processEvents()
+    results = importlib.import_module("processing.core.ProcessingResults").resultsList.getResults()
+    return {"faults": faults, "viewer": [one.filename for one in results]}
 
 
 def model(path, steps):

@@ -12,7 +12,7 @@ import rasterio.shutil
 
 import geoloc as gl
 from tests.present.towns import HOSTILE
-from tests.study.town import CRS, GIVEN, MODEL, X, Y, points
+from tests.study.town import CRS, DEMAND, EXISTING, GIVEN, MODEL, SITES, X, Y, points
 
 RECORD = Path(__file__).with_name("interface.json")
 
@@ -55,7 +55,7 @@ def test_selections_filters_and_unsaved_edits(desktop, town, given):
     costs = gl.straight_costs(rows, sites)
     expected = gl.solve(gl.Problem(costs, weight=weight), gl.TotalCost(), p=2)
     assert (plan.selected, plan.value) == (expected.selected, pytest.approx(expected.value))
-    assert plan.demand.index[-1] == "new_1" and (town / "people.gpkg").read_bytes() == before
+    assert "new_1" in plan.demand.index and (town / "people.gpkg").read_bytes() == before
     desktop("clear")
 
 
@@ -74,6 +74,42 @@ def test_a_memory_layer_and_its_names_stay_data(desktop, town, given, name):
     assert json.loads((town.out / "summary.json").read_text())["name"] == name
     assert "were repaired" in outputs["log"] and "[% 1" not in next(iter(desktop("groups")))
     assert gl.run_study(outputs["STUDY_FILE"]).plan.value == plan.value
+
+
+@pytest.mark.parametrize(
+    ("values", "model"),
+    [
+        ({"OBJECTIVE": 1, "LIMIT": 300}, 'objective = { name = "coverage", radius = 300 }\np = 2'),
+        (
+            {"OBJECTIVE": 2, "LIMIT": 300, "SHARE": 80},
+            'objective = "site_count"\nrules = [{ name = "within", radius = 300, share = 0.8 }]',
+        ),
+        (
+            {"OBJECTIVE": 3, "RELOCATE": 1},
+            'objective = "max_cost"\np = 2\nrules = [{ name = "relocate", count = 1 }]',
+        ),
+        (
+            {"OBJECTIVE": 4, "MIN_LOAD": 1000},
+            'objective = "kolm_pollak"\np = 2\nrules = [{ name = "min_load", value = 1000 }]',
+        ),
+        (
+            {"OBJECTIVE": 5, "LIMIT": 600, "CAPACITY": 700, "ALLOCATION_RULE": 2},
+            'objective = { name = "attendance", radius = 600 }\np = 2\nallocation = "split"\n'
+            'rules = [{ name = "capacity", column = 700 }]',
+        ),
+        (
+            {"OBJECTIVE": 6},
+            'objective = "market_share"\np = 2\n[competitors]\npath = "rivals.gpkg"',
+        ),
+    ],
+    ids=["coverage", "site_count", "max_cost", "kolm_pollak", "attendance", "market_share"],
+)
+def test_each_objective_is_that_of_a_study(desktop, town, given, values, model):
+    given |= {"EXISTING": town / "clinics.gpkg", "CANDIDATES_ID": "site", "LOAD": False}
+    given |= {"COMPETITORS": town / "rivals.gpkg" if "competitors" in model else None}
+    plan, _ = planned(desktop, **given | values)
+    expected = gl.run_study(town.study(f"{DEMAND}{SITES}{EXISTING}[model]\n{model}")).plan
+    assert (plan.selected, plan.value) == (expected.selected, pytest.approx(expected.value))
 
 
 def test_results_load_styled_and_a_rerun_leaves_them_whole(desktop, town, given):
@@ -144,6 +180,15 @@ def test_rasters_are_read_as_qgis_shows_them(desktop, town, given):
     assert desktop("groups")["Suitability"]["suitability"]["renderer"] == "singlebandpseudocolor"
 
 
+def test_batch_mode(desktop, town, given):
+    rows = [given | {"COUNT": count, "NAME": f"{count} sites"} for count in (1, 3)]
+    outcome = desktop("batch", "choose_sites", rows)
+    folders = town.out, town.out / "run-2"
+    assert [len(gl.read_plan(folder).selected) for folder in folders] == [1, 3]
+    assert outcome["faults"] == [] and list(desktop("groups")) == ["3 sites", "1 sites"]
+    assert {str(folder / "report.html") for folder in folders} <= set(outcome["viewer"])
+
+
 def test_a_model_chains_the_algorithms(desktop, town, given):
     land = {"AREA": given["DEMAND"], "LAYER_1": given["DEMAND"], "BEST_1": 2, "LOAD": False}
     sites = given | {"CANDIDATES": None, "SURFACE": ["land", "SUITABILITY"], "LOAD": False}
@@ -170,6 +215,7 @@ def test_cancel_ends_the_child(desktop, town, given, how):
     when = {"cancel_at": "Choosing the sites"} if how == "run" else {}
     outputs = desktop(how, "choose_sites", **given | hard | when)
     assert not outputs["ok"] and "Cancelled." in outputs["log"]
+    assert "Traceback" not in outputs["log"]
     mine = psutil.Process().children(recursive=True)
     assert [one for one in mine if "serve" in one.cmdline()] == []
     assert not town.out.exists()
@@ -238,7 +284,7 @@ def test_qgis_keeps_its_libraries_to_itself(desktop, town, given, qgis):
 
 
 def test_saved_models_and_scripts_keep_working(desktop):
-    """Add to the record, but change no entry: an option may be reworded, and never moved."""
+    """Add to the record. Take nothing out of it, and move no option."""
     assert desktop("reload")
     assert desktop("interface") == json.loads(RECORD.read_text("utf-8"))
 

@@ -117,7 +117,13 @@ def test_the_comoros_over_terrain(qgis, data, tmp_path):
     given |= {"OSM_FILE": place / "comoros.osm.pbf", "LAND_COVER": place / "land_cover.tif"}
     given |= {"SPEEDS": ",".join(f"{kind},{speed}" for kind, speed in speeds.items())}
     question = {"OBJECTIVE": 1, "LIMIT": 60, "COUNT": 4, "CANDIDATE_COUNT": 100}
-    outputs = qgis.run("choose_sites", **given, **question, OUTPUT=tmp_path)
+    outputs = qgis.run(
+        "choose_sites",
+        place,
+        **given | {"OSM_FILE": "comoros.osm.pbf"},
+        **question,
+        OUTPUT=tmp_path,
+    )
     plan = gl.read_plan(tmp_path)
     roads = gl.Network.from_file(given["OSM_FILE"], mode="walk")
     people = gl.read_population(given["DEMAND_RASTER"], cell_size=500)
