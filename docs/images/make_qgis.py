@@ -2,7 +2,9 @@
 
 geoloc qgis install
 geoloc example coquimbo /tmp/coquimbo
-xvfb-run -s "-screen 0 1400x1000x24" qgis --nologo --code docs/images/make_qgis.py
+xvfb-run -s "-screen 0 1400x1200x24" qgis --nologo --code docs/images/make_qgis.py
+
+With PICTURES set to a folder, every dialog, log and map goes there.
 """
 
 import os
@@ -17,6 +19,7 @@ from qgis.PyQt.QtWidgets import QDockWidget, QLineEdit, QSplitter
 from qgis.utils import iface
 
 DATA, PICTURES = Path("/tmp/coquimbo"), Path(os.environ.get("PICTURES", "docs/images"))
+IN_THE_DOCS = ["choose-sites", "choose-sites-map", "suitability", "travel-time-map", "run-study"]
 
 
 def wait(seconds, until=lambda: False):
@@ -28,7 +31,8 @@ def wait(seconds, until=lambda: False):
 
 def picture(window, name):
     wait(1.5)
-    window.grab().save(str(PICTURES / f"qgis-{name}.png"))
+    if name in IN_THE_DOCS or "PICTURES" in os.environ:
+        window.grab().save(str(PICTURES / f"qgis-{name}.png"))
 
 
 def use(algorithm, height, **values):
@@ -66,7 +70,7 @@ def main():
     iface.mapCanvas().setExtent(zones.extent())
 
     people = {"DEMAND": zones, "WEIGHT": "population", "ROADS": roads, "SPLIT": 250}
-    plan = use("choose_sites", 960, **people, COUNT=8, OUTPUT=str(DATA / "first"))
+    plan = use("choose_sites", 1130, **people, COUNT=8, OUTPUT=str(DATA / "first"))
     criteria = {"LAYER_1": zones, "BEST_1": 2, "FIELD_1": "population", "REACH_1": 1500}
     criteria |= {"LAYER_2": roads, "BEST_2": 2, "REACH_2": 500, "COMPARISONS": [1, 2, 3]}
     use("suitability", 960, AREA=zones, **criteria, OUTPUT=str(DATA / "ground"))

@@ -104,8 +104,10 @@ def test_tiles_of_people_and_a_known_land_cover(town):
 
 
 def test_it_overwrites_nothing_and_passes_over_results(town):
-    keep(town, "people.csv")
+    gl.read_layer(town / "wards.gpkg").dissolve()[["geometry"]].to_file(town / "comune.geojson")
+    keep(town, "people.csv", "comune.geojson")
     first, _, text = started(town.folder)
+    assert first["suitability"]["area"] == {"path": "comune.geojson"}
     gl.run_study(town.file, town.out)
     result = geoloc("init", town.folder)
     assert (result.exit_code, town.file.read_text("utf-8")) == (2, text)
@@ -127,6 +129,7 @@ def test_with_no_demand_it_says_what_it_saw(town):
         ({"pop_density": 900, "POP_MALE": 4, "TOTPOP": 9, "jobs": 70}, "TOTPOP"),
         ({"pop2020": 4, "pop2010": 5, "pop_id": 99}, "pop2020"),
         ({"Einwohner": 3, "poplar": 8}, "Einwohner"),
+        ({"population": "12", "people_said": "many"}, "population"),
         ({"popup": 3, "households": 2}, "households"),
     ],
 )

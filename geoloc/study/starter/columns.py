@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from geoloc._codes import as_numbers
 from geoloc.io.columns import as_ids
 from geoloc.study.starter.survey import words_of
 
@@ -21,25 +22,26 @@ _NO_COUNT = (
     r"\b(dens\w*|pct|perc\w*|rate|ratio|share|per|km|sq\w*|growth|change|id|code|rank|year)\b"
 )
 _IDS = r"(^|\b)(id|geoid|code|cod|codigo|key)$|^(id|cod|code|geoid)\b"
-_MATCHED = 0.8  # the share of a layer's rows that a key must find in another table
+_MATCHED = 0.8  # the share of rows that must hold a count, or find their key in another table
 
 
 def counts_in(frame: pd.DataFrame) -> list[tuple[int, str]]:
     """The columns that may be the weight, the likeliest first: 2 for people, 1 for other counts."""
-    ranked = []
-    for name, values in frame.items():
+    tiers, totals = {}, {}
+    for name, column in frame.items():
         words = words_of(name)
-        if values.dtype.kind not in "iuf" or re.search(_NO_COUNT, words) or "%" in str(name):
-            continue
         kinds = [re.search(rf"\b(?:{kind})", words) for kind in (_OTHER_COUNTS, PEOPLE)]
-        if any(kinds) and values.sum() > 0 and not (values < 0).any():
-            year = max(re.findall(r"\b(?:19|20)\d\d\b", words), default="")
-            # A total outweighs its parts; of one count in several years, the latest is wanted.
-            alike = [
-                c for c in frame if _undated(c) == _undated(name) and frame[c].dtype.kind in "iuf"
-            ]
-            size = max(frame[column].sum() for column in alike)
-            ranked.append((2 if kinds[1] else 1, size, year, str(name)))
+        if any(kinds) and not re.search(_NO_COUNT, words) and "%" not in str(name):
+            # A few faulty cells do not rule a column out: the run will name them.
+            counts = (values := as_numbers(column))[values >= 0]
+            if counts.sum() > 0 and len(counts) >= _MATCHED * column.count():
+                tiers[str(name)], totals[str(name)] = 2 if kinds[1] else 1, counts.sum()
+    ranked = []
+    for name, tier in tiers.items():
+        # A total outweighs its parts; of one count in several years, the latest is wanted.
+        size = max(total for other, total in totals.items() if _undated(other) == _undated(name))
+        year = max(re.findall(r"\b(?:19|20)\d\d\b", words_of(name)), default="")
+        ranked.append((tier, size, year, name))
     return [(tier, name) for tier, _, _, name in sorted(ranked, reverse=True)]
 
 

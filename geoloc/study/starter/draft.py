@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from geoloc import io
+from geoloc._codes import as_numbers
 from geoloc.errors import InputError, some
 from geoloc.io.population import DENSITY
 from geoloc.study.file import GUESS
@@ -118,11 +119,12 @@ def _demand(roles: Roles, extent: float) -> Noted:
         matched = f"{roles.join['path']} matches by its column {roles.join['id']!r}."
         table["join"] = _guess(Inline(roles.join), matched)
     if roles.counted is None:
-        table["weight"] = Noted(None, 'Each row counts once. To weigh them:\n  weight = "COLUMN"')
+        table["weight"] = _guess(None, 'Each row counts once.\nTo weigh them:\n  weight = "COLUMN"')
     else:
         weight, *others = roles.weights
         values = roles.counted[weight]
-        told = f"{weight!r} says how much each row counts: {values.sum():,.0f} in all."
+        total = np.nansum(as_numbers(values))
+        told = f"{weight!r} says how much each row counts: {total:,.0f} in all."
         table["weight"] = _guess(weight, told + f" Others: {some(others)}." * bool(others))
         if values.hasnans or roles.join is not None:
             table["fill"] = _guess(Inline({weight: 0}), f"A row with no {weight!r} counts as 0.")

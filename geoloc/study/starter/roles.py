@@ -82,6 +82,10 @@ def roles_of(folder: Path, found: list[Found], faults: list[str]) -> Roles:
     roles.existing = roles.take(_PLACES, _EXISTING, unless="compet|rival|district|zone|catchment")
     roles.candidates = roles.candidates or roles.take(_PLACES, r"sites?\b|locations?\b")
     roles.boundary = roles.take(("polygons",), _BOUNDARY)
+    if outlines := [
+        x for x in roles.spare if x.kind == "polygons" and _is_outline(x, roles.demand)
+    ]:
+        roles.boundary = roles.boundary or roles.use(outlines[0])
     _cost_table(roles)
     if roles.costs is None:
         roles.roads = roles.take(("lines",), _ROADS, _NOT_ROADS) or roles.osm
@@ -91,6 +95,14 @@ def roles_of(folder: Path, found: list[Found], faults: list[str]) -> Roles:
             roles.cover = cover if classes_in(cover) else None
             roles.spare += [cover] * (roles.cover is None)
     return roles
+
+
+def _is_outline(found: Found, demand: Found) -> bool:
+    """Whether it is one polygon that holds most of the demand."""
+    if len(found.data) > 1 or demand.kind == "raster":
+        return False
+    points = io.points_of(demand.data).to_crs(found.data.crs)
+    return bool(points.within(found.data.geometry.iloc[0]).mean() > 0.5)
 
 
 def _has(folder: Path, extract: Found, key: str, faults: list[str]) -> bool:
@@ -117,11 +129,12 @@ def _demand(roles: Roles, folder: Path) -> None:
     plain = roles.take(_PLACES, _DEMAND, unless=sites) or _buildings(roles, folder)
     if (plain := plain or roles.take(_PLACES, unless=sites)) is None:
         seen = "; ".join(f"{one.title} ({one.kind})" for one in roles.spare) or "no other data"
-        raise InputError(
+        lacking = (
             f"Nothing in {folder} looks like the demand: points or polygons, a table with "
             "coordinates, or a raster with 'population' in its name. Add one, and try again. It "
-            f"holds {seen}. {' '.join(roles.faults)}".strip()
+            f"holds {seen}."
         )
+        raise InputError("\n".join([*roles.faults, lacking]))
     roles.demand = plain
 
 
