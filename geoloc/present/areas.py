@@ -5,6 +5,8 @@ import scipy  # loads ndimage on first use
 import shapely
 from scipy.spatial import KDTree
 
+from geoloc._native import in_threads
+
 _MOST_POLYGONS = 50_000
 _MOST_POINTS = 30_000
 _MOST_PIXELS = 1_200
@@ -43,7 +45,9 @@ def _merged(shapes: np.ndarray, site: np.ndarray) -> dict[int, shapely.Geometry]
     if len(shapes) > _MOST_POLYGONS or (shapely.get_dimensions(shapes) < 2).any():
         return {}
     shapes = shapely.make_valid(shapely.force_2d(shapes))
-    areas = {one: shapely.union_all(shapes[rows]) for one, rows in _groups(site).items()}
+    groups = _groups(site)
+    merged = in_threads(lambda rows: shapely.union_all(shapes[rows]), groups.values())
+    areas = dict(zip(groups, merged, strict=True))
     pieces = shapely.get_num_geometries(list(areas.values())).sum()
     # A few rows of many islands each still tile the ground.
     allowed = max(shapely.get_num_geometries(shapes).sum() - 0.8 * len(shapes), 2 * len(areas))

@@ -25,12 +25,14 @@ def complete(study: dict[str, Any], folder: Path) -> None:
 
     if land["cell_size"] == AS_GIVEN:
         [surface] = land["criteria"].values()
-        land["cell_size"] = float(f"{read(surface, 'suitability').resolution:.2g}")
+        raster = read(surface, "suitability")
+        side = abs(raster.transform.determinant) ** 0.5
+        in_metres = abs(side / raster.resolution - 1) < 0.01
+        land["cell_size"] = round(side, 6) if in_metres else float(f"{raster.resolution:.2g}")
+    elif land["cell_size"] == AUTO and "area" in land:
+        land["cell_size"] = cell_size_for(read(land["area"], "suitability", "area"))
     elif land["cell_size"] == AUTO:
-        area = (
-            (land["area"], "suitability", "area") if "area" in land else (study["demand"], "demand")
-        )
-        land["cell_size"] = cell_size_for(read(*area))
+        land["cell_size"] = cell_size_for(read(study["demand"], "demand"))
     for criterion in land["criteria"].values():
         if criterion.get("radius") == AUTO:
             criterion["radius"] = radius_for(land["cell_size"])

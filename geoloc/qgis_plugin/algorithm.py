@@ -133,7 +133,7 @@ class Algorithm(QgsProcessingAlgorithm):
             for key, one in keys.items()
             if key
             and re.search(
-                rf"(?:\b(?:[Ss]et|[Rr]aise|[Ll]ower|larger|with|use) |\] ){key}\b", message
+                rf"(?:\b(?:[Ss]et|[Rr]aise|[Ll]ower|larger|with|use) |[\]:] ){key}\b", message
             )
         ]
         return message + f" (Here, {', '.join(hints)}.)" * bool(hints)

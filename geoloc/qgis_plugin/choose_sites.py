@@ -173,7 +173,7 @@ def _candidates(form: Form, demand: Any) -> dict[str, Any]:
         form.feedback.pushWarning(
             "There are no candidates, so they are spread over the ground that the demand covers."
         )
-        source = {key: demand.get(key) for key in ("path", "crs", "band", "nodata_value")}
+        source = {key: demand.get(key) for key in ("path", "crs", "band", "nodata_value", "unit")}
         scoring = {"measure": "density", "field": demand.get("weight"), "radius": "auto"}
         land = {"cell_size": "auto", "criteria": {"demand": source | scoring | {"prefer": "high"}}}
         drawing = {"count": drawing["count"] or _SPREAD, "top_classes": drawing["top_classes"] or 6}

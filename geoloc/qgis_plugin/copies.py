@@ -63,7 +63,7 @@ class Copies:
 
     def features(self, source: Any, ids: str | None = None) -> dict[str, Any]:
         """With ``ids``, rows are named by that prefix and their feature id in QGIS."""
-        name, crs = source.sourceName(), source.sourceCrs()
+        name, crs = source.sourceName() or "layer", source.sourceCrs()
         _require_crs(name, crs)
         self._feedback.setProgressText(f"Copying {name}")
         fields, kept = self._fields(source)

@@ -86,7 +86,8 @@ class Suitability(Algorithm):
             if form.has(slot):
                 if (layer := form.get("Layer", slot)) is None:
                     form.refuse("{} could not be opened.", slot)
-                name = layer.name() if layer.name() not in criteria else f"{layer.name()} {number}"
+                name = layer.name().strip() or "criterion"
+                name = f"{name} {number}" if name in ("criterion", *criteria) else name
                 names[number], scoring = name, _scoring(form, number, layer)
                 criteria[name] = form.copies.any_layer(layer, selected) | scoring
         form.needs(form.has("EXCLUDE"), "goes with {}.", ["BUFFER"], "EXCLUDE")

@@ -16,6 +16,12 @@ _JOINS = {
     "ends": "At shared ends only",
     "crossings": "Also wherever they cross, with no bridges",
 }
+_UNITS = {
+    None: "What its file says, or else people in each cell",
+    "per_cell": "People in each cell",
+    "per_km2": "People per km²",
+    "per_ha": "People per hectare",
+}
 _OSM_FILES = "OpenStreetMap (*.pbf *.osm *.bz2 *.gz);;OSMnx (*.graphml)"
 _ROADS = ("ROADS", "OSM_FILE", "PLACE")
 _OFF_ROAD = ("LAND_COVER", "SPEEDS", "OFF_ROAD_SPEED", "TERRAIN_CELL")
@@ -32,6 +38,7 @@ def demand_inputs() -> list[Any]:
 def more_demand_inputs() -> list[Any]:
     return p.advanced(
         p.field("DEMAND_ID", "Id field of the demand", "DEMAND", "By default the feature id."),
+        p.choice("DEMAND_UNIT", "The population raster holds", _UNITS, "", "unit"),
         p.flag("BLANK_IS_ZERO", "Count a blank weight as 0", "Otherwise it is an error.", "fill"),
         p.number(
             "SPLIT",
@@ -47,7 +54,10 @@ def demand(form: Form) -> dict[str, Any] | None:
     form.at_most_one("DEMAND", "DEMAND_RASTER")
     form.needs(form.has("DEMAND"), "goes with {}.", ["WEIGHT", "DEMAND_ID"], "DEMAND")
     if (cells := form.raster("DEMAND_RASTER")) is not None:
-        return cells | {"cell_size": form.number("SPLIT")}
+        return cells | {
+            "unit": form.choice("DEMAND_UNIT", _UNITS),
+            "cell_size": form.number("SPLIT"),
+        }
     if (rows := named_rows(form, "DEMAND", "DEMAND_ID")) is None:
         return None
     if (weight := form.text("WEIGHT")) is None:

@@ -180,6 +180,18 @@ def test_rasters_are_read_as_qgis_shows_them(desktop, town, given):
     assert desktop("groups")["Suitability"]["suitability"]["renderer"] == "singlebandpseudocolor"
 
 
+def test_a_raster_of_densities(desktop, town, given):
+    with rasterio.open(town / "heights.tif") as file:
+        profile = file.profile
+    with rasterio.open(town / "density.tif", "w", **profile) as file:
+        file.write(np.full((40, 40), 1000, "float32"), 1)
+    given |= {"DEMAND": None, "WEIGHT": None, "DEMAND_RASTER": town / "density.tif"}
+    given |= {"CANDIDATES": None, "CANDIDATE_COUNT": 20}
+    assert "unit is “The population raster holds”" in desktop("run", "choose_sites", **given)["log"]
+    plan, _ = planned(desktop, **given, DEMAND_UNIT=2)
+    assert plan.allocation["weight"].sum() == pytest.approx(4 * 1000, rel=0.002)
+
+
 def test_batch_mode(desktop, town, given):
     rows = [given | {"COUNT": count, "NAME": f"{count} sites"} for count in (1, 3)]
     outcome = desktop("batch", "choose_sites", rows)
@@ -191,6 +203,7 @@ def test_batch_mode(desktop, town, given):
 
 def test_a_model_chains_the_algorithms(desktop, town, given):
     land = {"AREA": given["DEMAND"], "LAYER_1": given["DEMAND"], "BEST_1": 2, "LOAD": False}
+    land["CELL_SIZE"] = 12.5
     sites = given | {"CANDIDATES": None, "SURFACE": ["land", "SUITABILITY"], "LOAD": False}
     times = {"SITES": ["sites", "SITES"], "ROADS": town / "roads.gpkg", "OUTPUT": town / "times"}
     steps = {"land": ("geoloc:suitability", land), "sites": ("geoloc:choose_sites", sites)}
@@ -201,7 +214,8 @@ def test_a_model_chains_the_algorithms(desktop, town, given):
     assert timed["site_id"].tolist() == gl.read_plan(town.out).selected
     assert list(desktop("groups")) == ["Travel time"]
     # The surface was temporary, so the study has its own copy.
-    assert 'path = "study_inputs/suitability.tif"' in (town.out / "study.toml").read_text()
+    study = (town.out / "study.toml").read_text()
+    assert 'path = "study_inputs/suitability.tif"' in study and "cell_size = 12.5" in study
 
 
 @pytest.mark.parametrize("how", ["run", "run_on_the_main_thread"])
