@@ -79,7 +79,7 @@ class Suitability(Algorithm):
         ]
 
     def study(self, form: Form) -> dict[str, Any]:
-        selected, names, criteria = form.get("Boolean", "SELECTED_ONLY"), {}, {}
+        selected, names, criteria = form.get("Boolean", "SELECTED_ONLY"), {}, dict[str, Any]()
         for number in range(1, _SLOTS + 1):
             slot, parts = f"LAYER_{number}", [f"{x}_{number}" for x in ("FIELD", "REACH", "WEIGHT")]
             form.needs(form.has(slot), "needs {}.", parts, slot)
