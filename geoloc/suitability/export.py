@@ -1,7 +1,6 @@
 """A surface as an array or as polygons."""
 
 from collections.abc import Callable
-from itertools import chain
 from typing import TYPE_CHECKING
 
 import geopandas as gpd
@@ -67,10 +66,5 @@ def class_polygons(surface: "Surface") -> gpd.GeoDataFrame:
 def outline(cells: np.ndarray, transform: Affine) -> shapely.MultiPolygon:
     """The cells that are true, as polygons."""
     found = features.shapes(cells.view(np.uint8), mask=cells, transform=transform)
-    polygons = [shape["coordinates"] for shape, _ in found]
-    if not polygons:
-        return shapely.MultiPolygon()
-    rings = list(chain.from_iterable(polygons))
-    xy = np.fromiter(chain.from_iterable(chain.from_iterable(rings)), float).reshape(-1, 2)
-    starts = [np.cumsum([0, *map(len, parts)]) for parts in (rings, polygons, [polygons])]
-    return shapely.from_ragged_array(shapely.GeometryType.MULTIPOLYGON, xy, starts)[0]
+    rings = (shape["coordinates"] for shape, _ in found)
+    return shapely.MultiPolygon([shapely.Polygon(shell, holes) for shell, *holes in rings])
