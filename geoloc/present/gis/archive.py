@@ -147,8 +147,6 @@ def read_plan(path: str | os.PathLike[str], *, label: object = None) -> Plan:
 
 
 def _fields(manifest: dict[str, Any], file: Path, label: object) -> dict[str, Any]:
-    if manifest and not manifest["plans"]:
-        raise InputError(f"{file} holds a map, and no plan. Use read_layer for its layers.")
     if not manifest:
         raise InputError(
             f"{file} holds no plan, for geoloc did not write it. Use read_layer for its layers."
@@ -158,7 +156,8 @@ def _fields(manifest: dict[str, Any], file: Path, label: object) -> dict[str, An
             f"{file} has format {manifest['format']}, and this geoloc reads format {FORMAT}. "
             "Upgrade geoloc."
         )
-    plans = manifest["plans"]
+    if not (plans := manifest["plans"]):
+        raise InputError(f"{file} holds a map, and no plan. Use read_layer for its layers.")
     if label is None and len(plans) == 1:
         return dict(*plans.values())
     if label is None or str(label) not in plans:
