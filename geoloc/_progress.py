@@ -9,16 +9,16 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-# While there is one, it is told each bar's label and its share done, and no bar is drawn.
-observers: list[Callable[[str, float], None]] = []
+# While there is one, it is told each bar's share done, and no bar is drawn.
+observers: list[Callable[[float], None]] = []
 
 
-def _relay(label: str, total: float | None) -> Any:
+def _relay(total: float | None) -> Any:
     from tqdm import tqdm
 
     class Relay(tqdm):
         def display(self, *_: Any, **__: Any) -> None:
-            observers[-1](label, self.n / total if total else 0)
+            observers[-1](self.n / total if total else 0)
 
     return Relay(total=total, delay=0.3, mininterval=0.3, file=io.StringIO())
 
@@ -27,7 +27,7 @@ def _relay(label: str, total: float | None) -> Any:
 def progress(label: str, total: float | None = None) -> Iterator[Any]:
     """A tqdm bar. ``GEOLOC_PROGRESS=0`` switches the bars off."""
     if observers:
-        with _relay(label, total) as bar:
+        with _relay(total) as bar:
             yield bar
         return
     notebook = "ipykernel" in sys.modules

@@ -36,8 +36,8 @@ Input = PathLike | tuple[PathLike, str | None]
 
 PLAN, _SUMMARY, _REPORT, SURFACE = "plan.gpkg", "summary.json", "report.html", "suitability.tif"
 _ROBUSTNESS = "robustness.tif"
-_OPTIONAL = (SURFACE, _ROBUSTNESS, DEMAND_FILE, *TIME_FILES.values())
-_OPTIONAL += ("suitability.gpkg", "travel_time.gpkg")  # of a study that stopped short of a plan
+UNPLANNED = ("suitability.gpkg", "travel_time.gpkg")  # of a study that stopped short of a plan
+_OPTIONAL = (SURFACE, _ROBUSTNESS, DEMAND_FILE, *TIME_FILES.values(), *UNPLANNED)
 
 
 def check_folder(folder: PathLike, *, inputs: Iterable[Input] = (), surface: bool = True) -> None:
@@ -147,7 +147,7 @@ def write_set(
     return {file.name: file for file in files}
 
 
-def _listed(folder: Path, key: str = "outputs") -> dict[str, str]:
+def listed_in(folder: Path, key: str = "outputs") -> dict[str, str]:
     """The checksums of files that the earlier run wrote; by default, of the optional ones."""
     try:
         return dict(json.loads((folder / _SUMMARY).read_bytes())[key])
@@ -157,13 +157,13 @@ def _listed(folder: Path, key: str = "outputs") -> dict[str, str]:
 
 def _may_be_edited(old: Path) -> bool:
     """Whether an earlier GeoPackage can hold anything of the user's, which is slow to look for."""
-    ours = _listed(old.parent, "fresh").get(old.name)
+    ours = listed_in(old.parent, "fresh").get(old.name)
     return old.is_file() and (ours is None or checksum(old) != ours)
 
 
 def _kept_if_edited(old: Path, folder: Path) -> list[str]:
     """Copy a raster that is not as geoloc wrote it into the new set, and say so."""
-    ours = _listed(old.parent).get(old.name)
+    ours = listed_in(old.parent).get(old.name)
     if not old.is_file() or (found := file_digest(old)) == ours:
         return []
     if found == file_digest(folder / old.name):
@@ -178,7 +178,7 @@ def _kept_if_edited(old: Path, folder: Path) -> list[str]:
 
 def _obsolete(folder: Path, written: list[str], inputs: list[Input]) -> list[str]:
     """The earlier run's optional files that this run lacks, unless they are edited or inputs."""
-    listed = _listed(folder)
+    listed = listed_in(folder)
     gone = [
         file.name
         for file in (*(folder / name for name in _OPTIONAL), *folder.glob("tradeoffs*.gpkg"))

@@ -16,7 +16,7 @@ from geoloc.errors import InputError
 from geoloc.present import colours
 from geoloc.present.context import Context
 from geoloc.present.gis.archive import pack
-from geoloc.present.gis.layers import background_layers, own_rows
+from geoloc.present.gis.layers import background_layers, isochrone_layers, own_rows
 from geoloc.present.gis.package import Package
 from geoloc.present.gis.project import Group
 from geoloc.present.gis.rasters import RasterLayer, raster_layers
@@ -85,7 +85,7 @@ def time_findings(
     columns = [Column("Within", limits), Column("Ground (km²)", [*map(number, areas)], "number")]
     told = [f"{number(area)} km²" for area in areas]
     layers = {"sites": own_rows(sites, "site_id", {}, "sites", notes)}
-    layers["isochrones"] = times.isochrones(breaks)[::-1].reset_index(drop=True)
+    layers |= isochrone_layers(context.reach)
     sentences = []
     if trips is not None:
         taken, weight = trips["minutes"].to_numpy(), trips["weight"].to_numpy()

@@ -8,11 +8,11 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from geoloc.io import checksum
+from geoloc.present.outputs import PLAN, UNPLANNED, listed_in
 from geoloc.present.publish import obstacle_to
 
 STUDY, INPUTS = "study.toml", "study_inputs"
 _RECORD = "written.json"  # among the inputs: what the last run made, and the files that it saved
-_PACKAGES = ("plan.gpkg", "suitability.gpkg", "travel_time.gpkg")
 
 
 def place_for(
@@ -50,11 +50,8 @@ def _same_file(one: Path, other: Path) -> bool:
 
 def _outputs(folder: Path) -> list[Path]:
     """The files there that QGIS could have open, and a run would replace."""
-    try:
-        listed = list(json.loads((folder / "summary.json").read_bytes())["outputs"])
-    except (OSError, ValueError, LookupError, TypeError):
-        listed = []
-    return [*(folder / str(name) for name in (*_PACKAGES, *listed)), *(folder / INPUTS).glob("*")]
+    names = PLAN, *UNPLANNED, *listed_in(folder)
+    return [*(folder / str(name) for name in names), *(folder / INPUTS).glob("*")]
 
 
 def _saved(folder: Path) -> dict[str, str]:
@@ -69,7 +66,7 @@ def _saved(folder: Path) -> dict[str, str]:
 def _holds_only_ours(folder: Path, result: str) -> bool:
     """Whether any study there is as an earlier run of the same kind saved it."""
     if not any(os.path.lexists(folder / name) for name in (STUDY, INPUTS)):
-        return result == "plan" or not (folder / _PACKAGES[0]).exists()
+        return result == "plan" or not (folder / PLAN).exists()
     try:
         record = json.loads((folder / INPUTS / _RECORD).read_bytes())
     except (OSError, ValueError):

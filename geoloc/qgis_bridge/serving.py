@@ -66,7 +66,7 @@ class _Progress:
 
     def __init__(self, channel: Channel) -> None:
         self._channel, self._start, self._end, self._shown = channel, 0.0, 0.0, 0.0
-        _progress.observers.append(lambda label, share: self._advance(share))
+        _progress.observers.append(self._advance)
 
     def announce(self, doing: str) -> None:
         self._start, self._end = self._end, self._end + _STEP * (1 - self._end)

@@ -39,9 +39,9 @@ def early_problems(file: StudyFile, work: Workspace) -> list[str]:
 
 def _lacks(study: schema.Study) -> Iterator[str]:
     """What a study needs for a result other than a plan."""
-    if study.result == "suitability" and study.suitability is None:
-        yield '[suitability] This table is missing, but result is "suitability". Add it.'
     if study.result == "suitability":
+        if study.suitability is None:
+            yield '[suitability] This table is missing, but result is "suitability". Add it.'
         yield from _unmeasured(study)
         return
     if study.existing is None:

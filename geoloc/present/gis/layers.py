@@ -108,12 +108,18 @@ def background_layers(context: Context) -> dict[str, pd.DataFrame]:
     return layers
 
 
-def travel_layers(scene: Scene, reach: Reach) -> dict[str, pd.DataFrame]:
-    """The isochrones, the widest first so that it is drawn beneath, and the routes."""
+def isochrone_layers(reach: Reach) -> dict[str, pd.DataFrame]:
+    """In each, the widest comes first, so that it is drawn beneath."""
     layers = {}
     for state, times in reach.times.items():
         name = "isochrones" if state == "plan" else f"isochrones_{state}"
         layers[name] = times.isochrones(reach.breaks)[::-1].reset_index(drop=True)
+    return layers
+
+
+def travel_layers(scene: Scene, reach: Reach) -> dict[str, pd.DataFrame]:
+    """The isochrones and the routes."""
+    layers = isochrone_layers(reach)
     if reach.routes is not None and len(routes := reach.routes.dropna(subset="destination")):
         rows = scene.plan.allocation.index.get_indexer(routes.index)
         columns = {

@@ -13,14 +13,15 @@ from geoloc import io
 from geoloc._codes import as_numbers
 from geoloc.errors import InputError, some
 from geoloc.io.population import DENSITY
+from geoloc.present.wording import count
 from geoloc.study.file import GUESS
 from geoloc.study.journal import listening
 from geoloc.study.schema import FORMAT
 from geoloc.study.starter.columns import id_in
-from geoloc.study.starter.roles import Roles, classes_in, roles_of
+from geoloc.study.starter.roles import Roles, roles_of
 from geoloc.study.starter.sizes import cell_size_for, extent_of, radius_for
 from geoloc.study.starter.survey import Found, survey, words_of
-from geoloc.study.writing import Inline, Noted, study_text, value_text
+from geoloc.study.writing import Inline, Noted, study_text
 from geoloc.suitability.grid import round_size
 
 Tables = dict[str, Any]
@@ -96,7 +97,7 @@ def _study(roles: Roles, folder: Path) -> Tables:
         aim += '  objective = "total_cost"'
     study["model"] = {
         "objective": _guess(objective, aim),
-        "p": _guess(most, f"{most} new site{'s' * (most > 1)}."),
+        "p": _guess(most, f"{count(most, 'new site')}."),
         "gap": Noted(0.001, "Stop once the plan is proven within 0.1% of the best."),
         "rules": Noted(None, 'Rules, such as\n  rules = [{ name = "spacing", distance = 500 }]'),
     }
@@ -106,7 +107,7 @@ def _study(roles: Roles, folder: Path) -> Tables:
 def _demand(roles: Roles, extent: float) -> Noted:
     found, table = roles.demand, _source(roles.demand)
     if found.kind == "raster":
-        if found.data.unit is None and DENSITY.search(found.title.casefold()):
+        if _holds_densities(found):
             table["unit"] = _guess("per_km2", 'It holds people per km². For counts, "per_cell".')
         if math.prod(found.data.shape) > _RASTER_ROWS:
             size = round_size(extent / math.sqrt(_RASTER_ROWS))
@@ -133,6 +134,11 @@ def _demand(roles: Roles, extent: float) -> Noted:
     return _guess(table, f"The {len(found.data):,} {found.kind} of {found.title} are the demand.")
 
 
+def _holds_densities(raster: Found) -> bool:
+    """Whether its name says so, and it states no unit."""
+    return raster.data.unit is None and bool(DENSITY.search(raster.title.casefold()))
+
+
 def _split(zones: Any) -> Noted | None:
     areas = zones.geometry.to_crs(io.local_crs(zones)).area
     size = round_size(max(math.sqrt(areas.sum() / _SPLIT_CELLS), 100))
@@ -153,7 +159,7 @@ def _existing(roles: Roles, folder: Path) -> Noted:
         mapped = io.read_layer(folder / source["path"], tags={"amenity": _AMENITIES})
         counts = Counter(mapped["amenity"])
         if kinds := [kind for kind in _HEALTH if counts[kind]]:
-            listed = ", ".join(f"{kind} {count:,}" for kind, count in counts.most_common())
+            listed = ", ".join(f"{kind} {many:,}" for kind, many in counts.most_common())
             told = f"The plan is for health care, and these are open today.\n{remove}\n"
             table = source | {"tags": Inline(amenity=kinds)}
             return _guess(table, f"{told}{source['path']} has: {listed}.")
@@ -166,7 +172,7 @@ def _existing(roles: Roles, folder: Path) -> Noted:
                 return _guess(
                     table, f"The {rows:,} rows with {name!r} have a site today.\n{remove}"
                 )
-    example = f"  [existing]\n  path = {value_text('clinics.gpkg')}"
+    example = '  [existing]\n  path = "clinics.gpkg"'
     return _guess(None, f"No site is open yet.\nTo name those that are:\n{example}")
 
 
@@ -190,7 +196,7 @@ def _travel(roles: Roles, extent: float, off_road: bool) -> Tables:
     if off_road:
         size = round_size(max(extent / math.sqrt(_TERRAIN_CELLS), 100))
         ground: Tables = {"cell_size": size, "land_cover": roles.cover and roles.cover.title}
-        ground["speeds"] = _speeds(roles.cover)
+        ground["speeds"] = _speeds(roles.cover, roles.classes)
         if roles.heights is not None:
             ground["elevation"] = _guess(
                 roles.heights.title, f"{roles.heights.title} holds heights."
@@ -199,10 +205,10 @@ def _travel(roles: Roles, extent: float, off_road: bool) -> Tables:
     return tables
 
 
-def _speeds(cover: Found | None) -> Noted:
+def _speeds(cover: Found | None, classes: list[int]) -> Noted:
     if cover is None:
         return _guess(_OFF_ROAD, f"Off the roads, people walk at {_OFF_ROAD} km/h.")
-    speeds = Inline(dict.fromkeys(map(str, classes := classes_in(cover)), _OFF_ROAD))
+    speeds = Inline(dict.fromkeys(map(str, classes), _OFF_ROAD))
     told = f"Every class of {cover.title} is walked at {_OFF_ROAD} km/h"
     if _WATER in classes and _WORLDCOVER.issuperset(classes):
         speeds[str(_WATER)] = 0
@@ -221,11 +227,7 @@ def _candidates(roles: Roles, off_road: bool) -> Tables:
     size = cell_size_for((area or demand).data)
     weight = roles.weights[0] if roles.weights and roles.join is None else None
     source = _source(demand)
-    if (
-        demand.kind == "raster"
-        and demand.data.unit is None
-        and DENSITY.search(demand.title.casefold())
-    ):
+    if demand.kind == "raster" and _holds_densities(demand):
         source["unit"] = "per_km2"
     density = {"measure": "density", "field": weight, "radius": radius_for(size)}
     criteria = {"demand": source | density | {"prefer": "high"}}

@@ -52,6 +52,7 @@ class Roles:
     osm: Found | None = None
     heights: Found | None = None
     cover: Found | None = None
+    classes: list[int] = field(default_factory=list)  # of the cover
     costs: dict[str, Any] | None = None
     ids: dict[Found, str] = field(default_factory=dict)
 
@@ -81,28 +82,30 @@ def roles_of(folder: Path, found: list[Found], faults: list[str]) -> Roles:
     roles.candidates = roles.take(_PLACES, _CANDIDATES)
     roles.existing = roles.take(_PLACES, _EXISTING, unless="compet|rival|district|zone|catchment")
     roles.candidates = roles.candidates or roles.take(_PLACES, r"sites?\b|locations?\b")
-    roles.boundary = roles.take(("polygons",), _BOUNDARY)
-    if outlines := [
-        x for x in roles.spare if x.kind == "polygons" and _is_outline(x, roles.demand)
-    ]:
-        roles.boundary = roles.boundary or roles.use(outlines[0])
+    roles.boundary = roles.take(("polygons",), _BOUNDARY) or _outline(roles)
     _cost_table(roles)
     if roles.costs is None:
         roles.roads = roles.take(("lines",), _ROADS, _NOT_ROADS) or roles.osm
         roles.roads = roles.roads or roles.take(("graph", "lines"), unless=_NOT_ROADS)
         roles.heights = roles.take(("raster",), _HEIGHTS)
         if cover := roles.take(("raster",), _COVER):
-            roles.cover = cover if classes_in(cover) else None
-            roles.spare += [cover] * (roles.cover is None)
+            if classes := _classes_in(cover):
+                roles.cover, roles.classes = cover, classes
+            else:
+                roles.spare.append(cover)
     return roles
 
 
-def _is_outline(found: Found, demand: Found) -> bool:
-    """Whether it is one polygon that holds most of the demand."""
-    if len(found.data) > 1 or demand.kind == "raster":
-        return False
-    points = io.points_of(demand.data).to_crs(found.data.crs)
-    return bool(points.within(found.data.geometry.iloc[0]).mean() > 0.5)
+def _outline(roles: Roles) -> Found | None:
+    """A spare layer of one polygon that holds most of the demand."""
+    single = [x for x in roles.spare if x.kind == "polygons" and len(x.data) == 1]
+    if not single or roles.demand.kind == "raster":
+        return None
+    points = io.points_of(roles.demand.data)
+    for one in single:
+        if points.to_crs(one.data.crs).within(one.data.geometry.iloc[0]).mean() > 0.5:
+            return roles.use(one)
+    return None
 
 
 def _has(folder: Path, extract: Found, key: str, faults: list[str]) -> bool:
@@ -214,7 +217,7 @@ def _cost_table(roles: Roles) -> None:
         return
 
 
-def classes_in(cover: Found) -> list[int]:
+def _classes_in(cover: Found) -> list[int]:
     """The classes of a land cover; none if its values are no classes."""
     raster, found = cover.data, set[float]()
     rows, columns = raster.shape
