@@ -213,8 +213,10 @@ def _text_field(name: str) -> Any:
 
 def _undated(path: Path) -> Path:
     """Make the same features give the same bytes, so that a rerun finds its costs in the cache."""
+    # A new file, since SQLite counts a file's writes in its header, and GDAL's vary in number.
+    fresh = path.with_suffix(".fresh")
     with closing(sqlite3.connect(path, isolation_level=None)) as database:
         database.execute("PRAGMA journal_mode = DELETE")
         database.execute("UPDATE gpkg_contents SET last_change = '2000-01-01T00:00:00.000Z'")
-        database.execute("VACUUM")
-    return path
+        database.execute("VACUUM INTO ?", [str(fresh)])
+    return fresh.replace(path)

@@ -44,6 +44,10 @@ class Log(core.QgsProcessingFeedback):
         self.steps.append(text)
 
 
+def undate(path):
+    importlib.import_module(f"{PLUGIN.name}.copies")._undated(Path(path))
+
+
 def clear():
     project.clear()
 

@@ -1,7 +1,10 @@
 """The plugin among a project's own layers."""
 
 import json
+import shutil
+import sqlite3
 import sys
+from contextlib import closing
 from pathlib import Path
 
 import geopandas as gpd
@@ -129,6 +132,17 @@ def test_results_load_styled_and_a_rerun_leaves_them_whole(desktop, town, given)
         assert layers["travel_time"]["renderer"] == "singlebandpseudocolor"
         assert layers["allocated_blocks"]["shown"] and not layers["candidates"]["shown"]
         assert all(one["valid"] and one["links"] == [link] for one in layers.values())
+
+
+def test_copies_of_the_same_features_have_the_same_bytes(desktop, town):
+    """GDAL stamps the time on a file as it writes, which is no write if the clock stood still."""
+    files = [shutil.copy(town / "sites.gpkg", town / f"{name}.gpkg") for name in "ab"]
+    with closing(sqlite3.connect(files[1], isolation_level=None)) as database:
+        database.execute("UPDATE gpkg_contents SET last_change = '2020-02-02T00:00:00.000Z'")
+    for file in files:
+        desktop("undate", file)
+    assert files[0].read_bytes() == files[1].read_bytes()
+    assert gpd.read_file(files[0]).equals(gpd.read_file(town / "sites.gpkg"))
 
 
 def test_a_plans_own_candidates_can_be_marked_and_used_again(desktop, town, given):
