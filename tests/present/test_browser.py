@@ -40,6 +40,15 @@ def tooltips(page, tag, row, wanted):
     return [text.strip() for text in page.locator(".bk-tooltip-row-value").all_text_contents()]
 
 
+def colours_at_demand(page, rows):
+    """The screen's colours at the first blocks, again and again, as painting takes a while."""
+    for _ in range(60):
+        spots = [page.evaluate(ON_SCREEN, ["demand", row]) for row in range(rows)]
+        picture = Image.open(io.BytesIO(page.screenshot())).convert("RGB")
+        yield np.array([picture.getpixel(tuple(map(int, spot))) for spot in spots])
+        page.wait_for_timeout(300)
+
+
 def test_the_map_pans_zooms_hovers_and_switches(opened):
     plan = towns.plain_plan()
     with opened(full_report(plan)) as page:
@@ -157,11 +166,9 @@ def test_another_view_is_really_painted(opened):
     plan = towns.KINDS["polygons"]()
     with opened(report_html(Scene(plan), Context())) as page:
         page.get_by_label("Trip today").check()
-        page.wait_for_timeout(300)
-        spots = [page.evaluate(ON_SCREEN, ["demand", row]) for row in range(120)]
-        picture = Image.open(io.BytesIO(page.screenshot())).convert("RGB")
-    lightness = [sum(picture.getpixel(tuple(map(int, spot)))) for spot in spots]
-    assert np.corrcoef(lightness, plan.allocation["cost_before"])[0, 1] < -0.8
+        before = plan.allocation["cost_before"]
+        lightness = (colours.sum(axis=1) for colours in colours_at_demand(page, 120))
+        assert any(np.corrcoef(one, before)[0, 1] < -0.8 for one in lightness)
 
 
 def test_context_layers_have_switches(opened):
@@ -184,6 +191,10 @@ def test_the_report_of_a_study_with_no_plan(opened, tmp_path, result):
         assert page.locator("h1").inner_text() == towns.HOSTILE[0]
 
 
+class TileServer(ThreadingHTTPServer):
+    request_queue_size = 128  # a browser opens more connections at once than the default 5
+
+
 class Chequers(BaseHTTPRequestHandler):
     """Tiles whose colour tells their number."""
 
@@ -193,6 +204,7 @@ class Chequers(BaseHTTPRequestHandler):
         Image.new("RGB", (256, 256), (zoom * 10, x % 25 * 10, y % 25 * 10)).save(image, "png")
         self.send_response(200)
         self.send_header("Access-Control-Allow-Origin", "*")
+        self.send_header("Content-Length", str(image.tell()))
         self.end_headers()
         self.wfile.write(image.getvalue())
 
@@ -203,23 +215,23 @@ class Chequers(BaseHTTPRequestHandler):
 def test_tiles_come_only_from_the_named_server_and_lie_in_the_right_place(opened):
     plan = towns.plain_plan()
     assert "127.0.0.1" not in report_html(Scene(plan), Context())
-    with ThreadingHTTPServer(("127.0.0.1", 0), Chequers) as server:
+    east, north = plan.demand.to_crs(3857).get_coordinates().to_numpy()[:40].T / 40_075_016.686
+
+    def in_place(colours):
+        zoom, *seen = colours.T / 10
+        wanted = np.floor(np.array([0.5 + east, 0.5 - north]) * 2 ** np.median(zoom)) % 25
+        return (wanted == seen).all(axis=0).mean() >= 0.9 and len({*wanted[0]}) > 1
+
+    with TileServer(("127.0.0.1", 0), Chequers) as server:
         threading.Thread(target=server.serve_forever, daemon=True).start()
         origin = f"http://127.0.0.1:{server.server_port}"
         context = Context.given(tiles=(origin + "/{z}/{x}/{y}.png", towns.HOSTILE[3]))
         with opened(report_html(Scene(plan), context), server=origin) as page:
             for box in page.locator("input[type=checkbox]:not([value=tiles])").all():
                 box.uncheck()
-            page.wait_for_load_state("networkidle")
-            page.wait_for_timeout(700)
-            spots = [page.evaluate(ON_SCREEN, ["demand", row]) for row in range(40)]
-            picture = Image.open(io.BytesIO(page.screenshot())).convert("RGB")
+            assert any(map(in_place, colours_at_demand(page, 40)))
             assert page.get_by_text(f"Background tiles: {towns.HOSTILE[3]}").is_visible()
         server.shutdown()
-    zoom, *seen = np.array([picture.getpixel(tuple(map(int, spot))) for spot in spots]).T / 10
-    east, north = plan.demand.to_crs(3857).get_coordinates().to_numpy()[:40].T / 40_075_016.686
-    wanted = np.floor(np.array([0.5 + east, 0.5 - north]) * 2 ** np.median(zoom)) % 25
-    assert (wanted == seen).all(axis=0).mean() >= 0.9 and len({*wanted[0]}) > 1
 
 
 def test_the_report_prints_on_a4_with_its_map_and_its_folded_tables(opened):
