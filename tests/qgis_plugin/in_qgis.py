@@ -1,16 +1,18 @@
 """Runs in QGIS's own Python, and uses the plugin as the desktop does. It answers lines of JSON."""
 
 import ast
+import gc
 import importlib
 import json
 import os
 import sys
+import threading
 import time
 import traceback
 from pathlib import Path
 
 from qgis import core
-from qgis.PyQt.QtCore import QDate, QTimer
+from qgis.PyQt.QtCore import QDate, QEvent, QTimer
 from qgis.PyQt.QtWidgets import QTextEdit
 
 replies = os.fdopen(os.dup(1), "w")
@@ -49,6 +51,9 @@ def undate(path):
 
 
 def clear():
+    """Garbage goes first, on another thread, as it may in any run. What dangles then crashes."""
+    (collector := threading.Thread(target=gc.collect)).start()
+    collector.join()
     project.clear()
 
 
@@ -166,6 +171,9 @@ def batch(algorithm, rows):
     dialog.runButton().click()
     while "Batch execution completed" not in dialog.findChild(QTextEdit, "txtLog").toPlainText():
         application.processEvents()
+    # The desktop deletes it on closing. Left alive, its widgets outlast their context and crash.
+    dialog.deleteLater()
+    application.sendPostedEvents(None, QEvent.Type.DeferredDelete)
     results = importlib.import_module("processing.core.ProcessingResults").resultsList.getResults()
     return {"faults": faults, "viewer": [one.filename for one in results]}
 
